@@ -44,12 +44,15 @@ def score_solution(
         destinations = instance.profit.shape[1] if instance else _MOST_DESTINATIONS
         period_count = instance.period_count if instance else MAX_PERIODS
         periods, split = read_solution(path, mine.model.block_count, destinations, period_count, monitor)
-        fault = schedule_fault(mine, settings, periods) or (instance and limit_fault(mine, instance, periods, split))
+        fault = schedule_fault(mine, settings, periods)
+        if instance and fault in (None, limit_fault(mine, instance, periods)):  # the file's own shares decide on limits
+            fault = limit_fault(mine, instance, periods, split)
         if fault:
             raise InputError(f"{path}: this is no feasible schedule: {fault}. Correct it, or give its own config.")
         (score,) = score_schedules(mine, settings, sample, [periods], monitor)
     npv = float(score.npv @ score.weights)
     if instance:
+        split /= np.where(periods > 0, split.sum(axis=1), 1)[:, None]
         lost = by_block(instance, destination_shares(mine, instance, periods))[0] - by_block(instance, split)[0]
         npv -= float(lost @ np.append(0, instance.discount)[periods])
     elif split[:, 1:].any():

@@ -12,6 +12,9 @@ from riskpit_cli.support.errors import InputError
 _GROUP = "minelib"
 _ARRAYS = ("profit", "use", "lower", "upper")
 
+SHARE_ROUNDING = 1e-4
+"""By how much a block's shares of the destinations may miss 1, as they do in MineLib's published solutions."""
+
 
 @dataclass(frozen=True, eq=False)
 class Instance:

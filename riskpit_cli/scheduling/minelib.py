@@ -6,7 +6,7 @@ import numpy as np
 
 from riskpit_cli.config.schedule import MAX_PERIODS, ScheduleSettings
 from riskpit_cli.mine.mine import Mine
-from riskpit_cli.model.instance import Instance, read_instance
+from riskpit_cli.model.instance import SHARE_ROUNDING, Instance, read_instance
 from riskpit_cli.scheduling.destinations import shares
 from riskpit_cli.scheduling.problem import LIMIT_TOLERANCE, Limits, ScheduleProblem
 from riskpit_cli.support.arrays import Floats, Ints
@@ -86,9 +86,9 @@ def by_block(instance: Instance, split: Floats) -> tuple[Floats, Floats]:
 def limit_fault(mine: Mine, instance: Instance, schedule: Ints, split: Floats | None = None) -> str | None:
     """The first limit that a schedule breaks, at the best destinations or at the given shares.
 
-    Given shares are taken to be rounded to six decimals, as MineLib's are.
+    Given shares are taken to be rounded as MineLib's are, and a limit may be passed by what that rounding explains.
     """
-    rounding = 0.0 if split is None else 1e-6 * ((split > 0) & (split < 1))
+    rounding = 0.0 if split is None else _rounding(split)
     split = destination_shares(mine, instance, schedule) if split is None else split
     use = by_block(instance, split)[1]
     doubt = by_block(replace(instance, use=np.abs(instance.use)), rounding + 2 * LIMIT_TOLERANCE * split)[1]
@@ -101,6 +101,12 @@ def limit_fault(mine: Mine, instance: Instance, schedule: Ints, split: Floats | 
                     f"{resource}, {word} its limit of {side[resource]:,.10g}"
                 )
     return None
+
+
+def _rounding(split: Floats) -> Floats:
+    """The possible error of each written share. Where blocks can be split, even a 1 is exact only to six decimals."""
+    whole = 5e-7 if split.shape[1] > 1 else 0.0
+    return np.select([split == 0, split == 1], [0.0, whole], SHARE_ROUNDING)
 
 
 def _stand_ins(instance: Instance) -> Ints:

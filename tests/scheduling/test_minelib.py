@@ -78,6 +78,35 @@ def test_a_faulty_solution_is_refused(riskpit, lines, fault):
     assert fault in " ".join(riskpit("evaluate", "mine.yaml", "--solution", "mine.sol", code=2).stderr.split())
 
 
+@pytest.mark.parametrize(
+    ("lines", "mill", "rock", "npv"),
+    [
+        ("0 0 0 1\n1 1 0 0.999985\n2 1 1 1.000001", 2000, 2000, 2400),
+        ("0 0 0 1\n1 1 0 0.999985\n2 1 1 1", 2000, 1999.985, 2400),  # the whole block would pass the limit on rock
+        ("0 0 0 1\n1 1 0 0.50002\n1 0 0 0.5", 500, 2000, 300.01),
+        ("0 0 0 1\n1 1 0 1", 999.9996, 2000, 800),
+        ("0 0 0 1\n1 1 0 1", 999.99, 2000, None),
+        ("0 0 0 1\n1 1 0 0.5002\n1 0 0 0.4998", 500, 2000, None),
+        ("0 0 0 1\n1 1 0 0.9998", 2000, 2000, None),
+    ],
+)
+def test_rounding_in_a_solution_is_forgiven_and_no_more(riskpit, lines, mill, rock, npv):
+    limits = "".join(f"0 {period} L {mill}\n1 {period} L {rock}\n" for period in range(2))
+    use = "".join(f"{block} 1 0 1000\n{block} 0 1 1000\n{block} 1 1 1000\n" for block in range(3))
+    Path("mine.pcpsp").write_text(
+        "TYPE: PCPSP\nNBLOCKS: 3\nNPERIODS: 2\nNDESTINATIONS: 2\nNRESOURCE_SIDE_CONSTRAINTS: 2\nDISCOUNT_RATE: 0.25\n"
+        f"RESOURCE_CONSTRAINT_LIMITS:\n{limits}OBJECTIVE_FUNCTION:\n0 -100 -400\n1 -100 900\n2 -100 2000\n"
+        f"RESOURCE_CONSTRAINT_COEFFICIENTS:\n{use}"
+    )
+    Path("mine.prec").write_text("0 0\n1 0\n2 2 0 1\n")
+    Path("mine.sol").write_text(lines)
+    riskpit("import", "mine.pcpsp", "mine.prec", "-o", "mine.h5")
+    if npv is None:
+        assert "mine.sol" in riskpit("evaluate", "mine.yaml", "--solution", "mine.sol", code=2).stderr
+    else:
+        assert scored(riskpit, "mine.sol")["npv"] == pytest.approx(npv, abs=1e-3)
+
+
 def test_general_side_constraints_are_refused_by_name(riskpit):
     riskpit("import", *write_files(random_instance(1, 2), general=2), "-o", "mine.h5")
     assert "NGENERAL_SIDE_CONSTRAINTS" in riskpit("schedule", "mine.yaml", code=2).stderr
