@@ -42,7 +42,7 @@ def main() -> int:
         job_script_prologue=[no_pause],
     ) as cluster:
         cluster.scale(jobs=options.workers)
-        command = [sys.executable, "-m", "riskpit_cli", *options.command, "--scheduler", cluster.scheduler_address]
+        command = [sys.executable, "-m", "riskpit", *options.command, "--scheduler", cluster.scheduler_address]
         with subprocess.Popen(command) as run:
             for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
                 signal.signal(number, lambda number, _frame: run.send_signal(number))

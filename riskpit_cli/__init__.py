@@ -1,11 +1,4 @@
-"""Risk-averse ultimate pits for open-pit mines, with proven optimality gaps.
-
-import riskpit_cli as riskpit
-
-config = riskpit.load_config("copper.yaml", ["risk.alpha=0.5"])
-pit = riskpit.solve(config)
-evaluation = riskpit.evaluate(config, [pit], out_of_sample=True)
-"""
+"""The code of riskpit, and the list of its public names. `import riskpit` gives the same names."""
 
 import importlib
 from types import ModuleType

@@ -21,6 +21,7 @@ def run(*command, **options):
 def test_help_has_examples_and_loads_nothing_heavy():
     script = """
 import sys
+import riskpit
 from click.testing import CliRunner
 from riskpit_cli.commands.main import COMMANDS, main
 for command in ([], *([name] for name in COMMANDS)):
@@ -34,7 +35,8 @@ print([name for name in ("numba", "pyomo", "highspy", "h5py", "polars", "scipy")
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 def test_installed_from_a_git_url_into_a_folder_that_takes_no_cache(tmp_path):
     source, target = tmp_path / "source", tmp_path / "site"
-    shutil.copytree(ROOT / "riskpit_cli", source / "riskpit_cli", ignore=shutil.ignore_patterns("__pycache__"))
+    for package in ("riskpit", "riskpit_cli"):
+        shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     identity = ("-c", "user.name=riskpit", "-c", "user.email=riskpit@example.invalid")
@@ -46,8 +48,9 @@ def test_installed_from_a_git_url_into_a_folder_that_takes_no_cache(tmp_path):
         (package.parent / "__pycache__").touch()  # root ignores permissions, but cannot write under a file
 
     environment = {"PYTHONPATH": str(target), "TMPDIR": str(tmp_path), "HOME": os.devnull}
-    where = run(sys.executable, "-c", "import riskpit_cli; print(riskpit_cli.__file__)", cwd=tmp_path, env=environment)
+    where = run(sys.executable, "-c", "import riskpit; print(riskpit.__file__)", cwd=tmp_path, env=environment)
     assert Path(where.strip()).is_relative_to(target)
+    assert (target / "riskpit/py.typed").exists()
     for command in (
         "example d",
         "solve d/config.yaml",
