@@ -34,6 +34,9 @@ def _codes(given: Any) -> list[Any]:
     return [str(code) if isinstance(code, int | float) else code for code in as_list(given)]
 
 
+CodeList = Annotated[tuple[str, ...], BeforeValidator(_codes)]
+
+
 class ByCode(Section):
     """A setting that depends on each block's code."""
 
@@ -57,7 +60,7 @@ class Area(Section):
 
     attribute: str | None = None
     """A block attribute. Without `codes`, `min` or `max` it is a flag: 1 inside the area, and 0 or blank outside."""
-    codes: Annotated[tuple[str, ...], BeforeValidator(_codes)] = ()
+    codes: CodeList = ()
     """The attribute's values inside the area, as text or numbers."""
     min: Number | None = None
     """The attribute's lowest value inside the area."""

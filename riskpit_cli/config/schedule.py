@@ -1,16 +1,26 @@
 """The `schedule` section."""
 
+import re
 from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from riskpit_cli.config.base import Invalid, Number, Section, Whole, parse_number
-from riskpit_cli.config.stockpile import Blend, StockpileSettings
+from riskpit_cli.config.economics import Cost, EconomicsSettings, Money
+from riskpit_cli.config.ground import parse_path
+from riskpit_cli.config.stockpile import Blend, StockpileSettings, check_stockpile_and_blend, require_column_name
+from riskpit_cli.support.errors import suggest
 
 MAX_PERIODS = 1000
 USUAL_PHASES = 3
+_LARGEST_PRICE_FACTOR = 20
+_OWN_COLUMNS = (
+    "(rock|ore|waste|cash|stocked|reclaimed|mining_rate|processing_rate)"
+    "|(feed|grade|blend|cut_off|metal|recovered|stock|dump|mined_metal)(_.*)?"
+)
 Rate = float | tuple[float, ...]
 """Tonnes a period: one number, or one for each period, where the last repeats."""
 
@@ -21,11 +31,12 @@ def by_period(rate: Rate, periods: int) -> list[float]:
     return (rates + rates[-1:] * periods)[:periods]
 
 
-def parse_rate(given: Any, least: str = "above 0") -> Rate | None:
+def parse_rate(given: Any, least: str = "above 0", what: str = "tonnes a period") -> Rate | None:
+    """Read one number, or a list of them by period. `what` names the number in messages."""
     if given is None:
         return None
     if isinstance(given, Mapping):
-        raise ValueError("must be tonnes a period, or a list of them by period, such as [5e6, 9e6].")
+        raise ValueError(f"must be {what}, or a list of them by period, such as [5e6, 9e6].")
     listed = isinstance(given, list | tuple)
     rates = tuple(map(parse_number, given if listed else [given]))
     if not 0 < len(rates) <= MAX_PERIODS:
@@ -45,6 +56,52 @@ def _parse_processing_rate(given: Any) -> Rate | dict[str, Rate | None] | None:
         except ValueError as error:
             raise Invalid(str(error), str(process)) from None
     return {process: rate for process, rate in rates.items() if rate is not None} or None
+
+
+def _parse_price_factors(given: Any, info: ValidationInfo) -> tuple[float, ...] | Path:
+    if isinstance(given, Path) or (isinstance(given, str) and re.search(r"\.[a-zA-Z]{2,}$", given)):
+        return parse_path(given, info)
+    factors = parse_rate(given if isinstance(given, list | tuple | Mapping) else [given], "above 0", "a factor")
+    assert isinstance(factors, tuple)
+    if max(factors) > _LARGEST_PRICE_FACTOR:
+        raise ValueError(f"has {max(factors):g}, but these are factors on the price, such as 1.1 for 10 % more.")
+    return factors
+
+
+MoneyByPeriod = Annotated[Rate, BeforeValidator(partial(parse_rate, least="at least 0", what="money"))]
+PriceFactors = Annotated[tuple[float, ...] | Path, BeforeValidator(_parse_price_factors)]
+
+
+class Lead(Section):
+    min: Annotated[Whole, Field(ge=0)] = 0
+    """A phase starts a bench only when the phase before it has finished the bench this many lower, or its last."""
+    max: Annotated[Whole, Field(ge=0)] | None = None
+    """A phase starts a bench only when the next phase has finished the bench this many higher. That holds until the
+    phase itself is finished. The default is no limit."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.max is not None and self.min > self.max:
+            raise Invalid(f"is {self.min}, above the max of {self.max}. Swap them, or correct one.", "min")
+        return self
+
+
+class Resource(Section):
+    per_tonne: Cost
+    """What a tonne uses of it: a number, a block attribute, or a table by code."""
+    max: Annotated[Rate, BeforeValidator(partial(parse_rate, least="at least 0", what="an amount a period"))]
+    """The most that a period may use; or a list by period, whose last entry repeats."""
+    process: str | None = None
+    """Count the tonnes that this process takes, reclaimed stock included. By default the rock mined counts."""
+
+
+class Start(Section):
+    after: Annotated[Whole, Field(ge=0, lt=MAX_PERIODS)]
+    """This many first periods of that schedule are done."""
+    results: Annotated[Path, BeforeValidator(parse_path)]
+    """The output folder that holds it."""
+    label: str | None = None
+    """Its label. The default is that of the config's `risk`."""
 
 
 class ScheduleSettings(Section):
@@ -71,12 +128,23 @@ class ScheduleSettings(Section):
     minimum_mining_rate: Annotated[Rate | None, BeforeValidator(partial(parse_rate, least="at least 0"))] = None
     """The least rock that a schedule mines in every period before the last one that mines, written like
     `mining_rate`."""
-    capital_cost: Annotated[Number, Field(ge=0)] = 0
-    """Money that every NPV pays at the start, undiscounted."""
-    fixed_cost: Annotated[Number, Field(ge=0)] = 0
-    """Money that is paid in each period up to the last one that mines or processes."""
+    lead: Lead | None = None
+    """For `unit: bench_phase`, the benches by which each phase is ahead of the next at the end of every period."""
+    resources: dict[str, Resource] = {}
+    """Any other limits by period, by name, such as `{truck_hours: {per_tonne: HAUL_H, max: 3e4}}`."""
+    capital_cost: MoneyByPeriod = 0.0
+    """Money that every NPV pays at the start, undiscounted; or a list of that and the capital of periods 1, 2 and so
+    on, whose last entry does not repeat. The capital of a period after the mine's last is not spent."""
+    fixed_cost: MoneyByPeriod = 0.0
+    """Money that is paid in each period up to the last one that mines or processes; or a list by period, whose last
+    entry repeats."""
+    closure_cost: Money = 0.0
+    """Money that is paid in the period after the last one that mines or processes."""
+    price_factors: dict[str, PriceFactors] = {}
+    """By element, the factors on its price in each period, of which the last repeats; or a table file with a row for
+    each scenario and a column for each period."""
     stockpile: StockpileSettings | None = None
-    """A pile where ore may wait for a later period. It mixes, so what comes off has the pile's mean grades."""
+    """Piles where ore may wait for a later period. Each mixes, so what comes off has that pile's mean grades."""
     blend: Annotated[Blend, BeforeValidator(lambda given: {} if given is None else given)] = {}
     """Limits on the mean grades that each process takes in each period and scenario, reclaimed stock included, such as
     `{mill: {as: {max: 0.02}, cu: {min: 0.6}}}`. An element is any grade of the model, sold or not."""
@@ -88,6 +156,8 @@ class ScheduleSettings(Section):
     final_pit: str | None = None
     """The label of a stored pit that schedules stay inside, and that the phases add up to. By default schedules are
     free, and the phases end at the largest shell, up to a revenue factor of 1."""
+    start: Start | None = None
+    """Take the first periods of a stored schedule as done, with its phases and stock, and schedule the rest."""
 
     @property
     def periods_early(self) -> float:
@@ -103,6 +173,35 @@ class ScheduleSettings(Section):
         """The settings that change what a schedule may be or is worth. Defaults are left out."""
         idle = {"gap"} if self.unit == "bench_phase" else {"gap", "phases", "shells"}
         return self.model_dump(exclude=idle, exclude_defaults=True)
+
+    def check_against(self, economics: EconomicsSettings) -> None:
+        """Refuse processes and elements that `economics` lacks. Raises Invalid, with a path from the config's top."""
+        rated = self.processing_rate if isinstance(self.processing_rate, dict) else {}
+        for name in rated:
+            if name not in economics.processes:
+                fix = suggest(name, economics.processes) if economics.processes else "Give one rate for all."
+                raise Invalid(f"names no process of `economics`. {fix}", "schedule", "processing_rate", name)
+        for name, resource in self.resources.items():
+            if resource.process is not None and resource.process not in economics.processes:
+                fix = suggest(resource.process, economics.processes) if economics.processes else "Remove it."
+                raise Invalid(f"names no process of `economics`. {fix}", "schedule", "resources", name, "process")
+        for name in self.price_factors:
+            if name not in economics.elements:
+                fix = suggest(name, economics.elements) if economics.elements else "Ready-made values have no prices."
+                raise Invalid(f"names no element of `economics`. {fix}", "schedule", "price_factors", name)
+        check_stockpile_and_blend(self.stockpile, self.blend, economics)
+
+    @model_validator(mode="after")
+    def _rules_fit_together(self) -> Self:
+        if self.lead is not None and self.unit != "bench_phase":
+            raise Invalid("is a rule between phases. Add `unit: bench_phase`, or remove it.", "lead")
+        for name in self.resources:
+            require_column_name(name, "resources", name)
+            if re.fullmatch(_OWN_COLUMNS, name):
+                raise Invalid("has the name of a column of periods.csv. Call it, say, truck_hours.", "resources", name)
+        if self.start is not None and self.periods is not None and self.start.after >= self.periods:
+            raise Invalid(f"is {self.start.after}, which leaves none of the {self.periods} periods.", "start", "after")
+        return self
 
     @model_validator(mode="after")
     def _minimum_within_rate(self) -> Self:
@@ -124,7 +223,7 @@ class ScheduleSettings(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        rated = self.mining_rate is not None or self.processing_rate is not None
+        rated = self.mining_rate is not None or self.processing_rate is not None or bool(self.resources)
         if self.discount_rate is None and rated:
             raise Invalid("is missing, and the NPVs need it. Give a share a year, such as 0.1.", "discount_rate")
         if self.discount_rate is not None and not rated and self.periods is None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from riskpit_cli.config.base import Invalid, Section, Whole
+from riskpit_cli.config.base import Section, Whole
 from riskpit_cli.config.document import Places
 from riskpit_cli.config.economics import EconomicsSettings
 from riskpit_cli.config.gaussian import GaussianSettings
@@ -13,9 +13,7 @@ from riskpit_cli.config.limits import LimitSettings
 from riskpit_cli.config.risk import RiskSettings, SolverSettings, SweepSettings, check_alpha
 from riskpit_cli.config.schedule import ScheduleSettings
 from riskpit_cli.config.slopes import SlopeSettings
-from riskpit_cli.config.stockpile import check_against_economics
 from riskpit_cli.config.widths import WidthSettings
-from riskpit_cli.support.errors import suggest
 
 
 class ScenarioSettings(Section):
@@ -76,18 +74,9 @@ class Config(Section):
         return self.sweep.measure or ("cvar" if self.risk.measure == "cvar" else "entropic")
 
     @model_validator(mode="after")
-    def _check_rated_processes(self) -> Self:
-        rates = self.schedule.processing_rate if self.schedule else None
-        for name in rates if isinstance(rates, dict) else ():
-            if name not in self.economics.processes:
-                fix = suggest(name, self.economics.processes) if self.economics.processes else "Give one rate for all."
-                raise Invalid(f"names no process of `economics`. {fix}", "schedule", "processing_rate", name)
-        return self
-
-    @model_validator(mode="after")
-    def _check_stockpile_and_blend(self) -> Self:
+    def _check_schedule(self) -> Self:
         if self.schedule is not None:
-            check_against_economics(self.schedule.stockpile, self.schedule.blend, self.economics)
+            self.schedule.check_against(self.economics)
         return self
 
     @model_validator(mode="after")

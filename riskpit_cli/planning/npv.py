@@ -1,9 +1,12 @@
 """The net present value of mining rock in a given order."""
 
+import math
+
 import numpy as np
 
 from riskpit_cli.config import Config
 from riskpit_cli.config.schedule import ScheduleSettings, by_period
+from riskpit_cli.finance import CashFlowModel
 from riskpit_cli.support.arrays import Floats
 from riskpit_cli.support.jit import compiled
 
@@ -31,16 +34,22 @@ def present_value(
     when the next tonne would pass the mining or the processing rate. Mining stops if that rate has ended at 0.
     A last part year pays the whole fixed cost.
     """
-    yearly = 1 / (1 + (schedule.discount_rate or 0))
-    value, life = _run(rates, rock, ore, cash, fees, yearly)
-    value -= schedule.fixed_cost * (yearly ** np.arange(1, np.ceil(life) + 1)).sum()
-    return np.array([value / yearly**schedule.periods_early - schedule.capital_cost, life])
+    finance = CashFlowModel.of(schedule)
+    first, second = finance.discount(2)
+    value, life = _run(rates, rock, ore, cash, fees, first, second / first)
+    years = math.ceil(life)
+    return np.array([value + finance.npv(np.zeros(years), np.array(years)), life])
 
 
 @compiled
-def _run(rates: Floats, rock: Floats, ore: Floats, cash: Floats, fees: Floats, yearly: float) -> tuple[float, float]:
-    """`mined` and `milled` are the shares of the year's two rates that are used up."""
-    value, factor, past, mined, milled = 0.0, yearly, 0, 0.0, 0.0
+def _run(
+    rates: Floats, rock: Floats, ore: Floats, cash: Floats, fees: Floats, factor: float, yearly: float
+) -> tuple[float, float]:
+    """The discounted cash and the life. `factor` discounts the first year, and `yearly` each one more.
+
+    `mined` and `milled` are the shares of the year's two rates that are used up.
+    """
+    value, past, mined, milled = 0.0, 0, 0.0, 0.0
     for step in range(len(cash)):
         left, fee = 1.0, fees[step]
         while left > 0:

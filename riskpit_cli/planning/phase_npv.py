@@ -17,6 +17,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from riskpit_cli.config.schedule import ScheduleSettings, by_period
+from riskpit_cli.finance import CashFlowModel
 from riskpit_cli.mine.economics import GradeValuer
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.planning.npv import yearly_rates
@@ -52,7 +53,9 @@ class PhaseNpv:
         if self._settings.sinking_rate is not None:
             needed += (self.benches.max() + 1) / self._settings.sinking_rate
         periods = min(self._settings.periods or math.ceil(needed), _MOST_PERIODS)
-        self.discount = (1 + (self._settings.discount_rate or 0)) ** -np.arange(periods, dtype=np.float64)
+        finance = CashFlowModel.of(self._settings)
+        discount = finance.discount(periods)
+        self.discount, self._life_costs = discount / discount[0], np.diff(finance.life_costs(periods)) / discount[0]
         self.limits = np.array([by_period(tuple(rate), periods) for rate in rates.tolist()], np.float64).T.copy()
         """(periods, 2): the most rock, and the most ore that may be mined."""
         self.credits = np.tile(np.append(0, np.full(_CUT_OFFS, np.inf)), (periods, 1))
@@ -103,7 +106,7 @@ class PhaseNpv:
         worth, best, path, choices = np.where(np.arange(len(places)) == 0, 0.0, -np.inf), -math.inf, [0], list[Ints]()
         for period, cash in enumerate(self._cash(mined, gates)):
             lengths = np.arange(cash.shape[1])[::-1]
-            options = _before(worth, len(lengths), -np.inf) + cash * self.discount[period]
+            options = _before(worth, len(lengths), -np.inf) + cash * self.discount[period] - self._life_costs[period]
             if options[1:].max(initial=-np.inf) > best:
                 place, option = np.unravel_index(options[1:].argmax(), options[1:].shape)
                 best, path = float(options[place + 1, option]), [place + 1, place + 1 - lengths[option]]
@@ -122,7 +125,7 @@ class PhaseNpv:
             if (key := limits.tobytes() + credits.tobytes()) not in known:
                 lengths = int(min(limits[ROCK] / self._step * (1 + 1e-9), len(mined) - 1)) + 1
                 taken = mined[:, :, None] - _before(mined, lengths, 0.0)
-                cash = taken[:, BASE] + (taken[:, GAINS:] + credits[:, None]).min(axis=1) - self._settings.fixed_cost
+                cash = taken[:, BASE] + (taken[:, GAINS:] + credits[:, None]).min(axis=1)
                 fits = (gates[:, None] <= _before(mined[:, ROCK], lengths, 0.0)) & (taken[:, ORE] <= limits[ORE])
                 known[key] = np.where(fits, cash, -np.inf)
             yield known[key]
