@@ -3,13 +3,17 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from riskpit_cli.support.units import DENSITY, RATIO, units_in_name
 from riskpit_cli.tables.names import ELEMENTS, find_columns, name_key, name_words, natural_key
 
 _SIMULATED = r"(sim[a-z]*|real[a-z]*|rlz|sgs[a-z]*|tb|scen[a-z]*|escenario|cenario)"
 _GRADE = r"(grades?|ley|leyes|teor)"
-_AFFIX = rf"({_SIMULATED}|{_GRADE}|pct|pc|ppm|ppb|gpt|gt|opt|ok|krig[a-z]*|est|tot|total|final|de|dil)"
+_AFFIX = rf"({_SIMULATED}|{_GRADE}|pct|pc|ppm|ppb|gpt|gt|opt|ok|krig[a-z]*|est|tot|total|final|dil)"
+_JOINED = r"(sims?|real|rlz|sgs|sgsim|grades?|ley|teor|pct|ppm|gpt)"
+_ALSO_WORDS = {"cut", "co", "pt", "fe", "lead"}
+"""Spellings of elements that a file's name may hold for another reason."""
 _NO_GRADE = re.compile(
     r"k?var.*|lagr.*|rec.*|pri?[ce]+i?o?|cost.*|cust.*|metal|fin[eo]s?|cont.*|oz|lbs?|kg|ton.*|class.*|cat.*|dist.*"
     r"|n?samp.*|pass|dom.*|zon[ea]|flag|code|std.*|sd|err.*|off|val.*|rev.*|eq|slope|sor|ke|prob.*|type|bin"
@@ -36,9 +40,24 @@ def element_of(name: str) -> str | None:
     return "grade" if any(re.fullmatch(_GRADE + r"\d*", word) for word in words) else None
 
 
+def elements_in_file_name(path: Path) -> tuple[str, ...]:
+    """The elements that are whole words of a file's name, as in `cu_01.out`, `simAu3.csv` or `NorthGold.csv`."""
+    words = _file_words(path)
+    return tuple(dict.fromkeys(ELEMENTS[word] for word in words if word in ELEMENTS))
+
+
+def element_of_file(path: Path) -> str | None:
+    """The one element that a file's name surely gives. `open_cut`, `santa_fe` and `model_pt2` give none."""
+    words, elements = _file_words(path), elements_in_file_name(path)
+    doubtful = all(word in _ALSO_WORDS for word in words if word in ELEMENTS)
+    if len(elements) != 1 or (doubtful and not all(word in ELEMENTS or re.fullmatch(_AFFIX, word) for word in words)):
+        return None
+    return elements[0]
+
+
 def name_preference(name: str) -> tuple[int, bool, bool]:
     """Sorts first the name that says least besides its element, as `Cu_OK` before `Cu_soluble`."""
-    odd = sum(word not in ELEMENTS and not re.fullmatch(_AFFIX, word) for word in _words(name))
+    odd = sum(word not in ELEMENTS and not re.fullmatch(f"{_AFFIX}|de", word) for word in _words(name))
     units = [unit.symbol for unit in units_in_name(name, [RATIO]) if unit.kind == RATIO]
     return odd, name_key(name) != element_of(name), not units or units[0].startswith(("oz", "lb"))
 
@@ -94,6 +113,18 @@ def _last_number(name: str) -> re.Match[str] | None:
 
 def _says_simulated(stem: str) -> bool:
     return bool(re.search(_SIMULATED + r"(?![a-z])", stem)) or not name_key(stem)
+
+
+def _file_words(path: Path) -> list[str]:
+    """Without numbers, and with a mark of simulation parted from an element that it is joined to."""
+    words = []
+    for written in re.findall(r"[^\W_]+", path.stem):
+        whole = name_key(written) in ELEMENTS or name_key(written).rstrip("0123456789") in ELEMENTS
+        for word in name_words(written if whole else re.sub(r"(?<=[a-z])(?=[A-Z])", " ", written)):
+            for part in [word] if word in ELEMENTS else re.findall(r"\D+", word):
+                joined = re.fullmatch(rf"{_JOINED}?(.+?){_JOINED}?", part)
+                words.append(joined[2] if joined and joined[2] in ELEMENTS else part)
+    return words
 
 
 def _words(name: str) -> list[str]:

@@ -106,3 +106,56 @@ def test_blocks_called_air_weigh_nothing_on_request(imported):
     model = imported(table, "--density", 2.5, "--air", "rock=air")
     assert_same(model, BLOCKS.with_columns(tonnes=2500.0 * (pl.col("k") < 3)))
     assert not model.warnings
+
+
+@pytest.mark.parametrize(("azimuth", "pitch"), [(0, 30), (100, 17.5), (350, 45), (270, 90)])
+def test_a_level_leapfrog_model_bears_its_azimuth_plus_its_pitch(imported, azimuth, pitch):
+    head = LEAPFROG.format(azimuth, 0).replace("pitch: 0", f"pitch: {pitch}")
+    model = imported(text(LEAPFROG_ROW, turned(SUBS, azimuth + pitch), head))
+    assert_same(model, turned(BLOCKS, azimuth + pitch))
+    assert model.model.frame.azimuth == (azimuth + pitch) % 360
+
+
+@pytest.mark.parametrize(
+    ("start", "local", "world", "angle"),
+    [
+        ((0, 0, 0), (0, 0, 0), CORNER, 0),
+        ((50, -20, 8), (50, -20, 8), CORNER, 0),
+        (CORNER, CORNER, (0, 0, 0), 0),  # the fields of a rotation are there, and unused
+        (CORNER, (0, 0, 0), CORNER, 0),  # exported in world coordinates
+        (CORNER, (0, 0, 0), CORNER, 25),
+    ],
+)
+def test_a_datamine_model_is_moved_to_its_world_origin_once(imported, start, local, world, angle):
+    rows = turned(DATAMINE, angle).with_columns(pl.col(axis) - CORNER[at] + start[at] for at, axis in enumerate("xyz"))
+    row = "{ijk}," + SIZED + ",{},{},{},6,5,4,{},{},{},{},3".format(*local, *world, angle)
+    head = "IJK,XC,YC,ZC,XINC,YINC,ZINC,DENSITY,CU,ROCK,XMORIG,YMORIG,ZMORIG,NX,NY,NZ,X0,Y0,Z0,ANGLE1,ROTAXIS1\n"
+    model = imported(text(row, rows, head))
+    assert_same(model, turned(BLOCKS, angle))
+    assert not model.warnings
+
+
+def micromine(blocks, point, share, azimuth=0, turns=None):
+    """Each row is at `share` of its block's size from the centre."""
+    rows = turned(blocks.with_columns(pl.col(axis) + share * pl.col(f"d{axis}") for axis in "xyz"), azimuth)
+    head = f"EAST,NORTH,RL,_EAST,_NORTH,_RL,SG,CU,ROCK\nR,R,R,F,F,F,F,F,C\n351000,12.5,7400000,10,1200,8,{point}\n"
+    return text(SIZED, rows, head + (f"{turns},351000,7400000,1200\n" if turns else ""))
+
+
+@pytest.mark.parametrize("blocks", [SUBS, BLOCKS.with_columns(dx=12.5, dy=10, dz=8)], ids=["sub-blocks", "whole"])
+@pytest.mark.parametrize(("point", "share"), [("Centre", 0), ("Bottom-Left corner", -0.5), ("Top-Right", 0.5)])
+@pytest.mark.parametrize("azimuth", [0, 120])
+def test_micromine_says_which_point_of_a_block_its_rows_give(imported, blocks, point, share, azimuth):
+    model = imported(micromine(blocks, point, share, azimuth, azimuth and f"{azimuth},0,0"))
+    assert_same(model, turned(BLOCKS, azimuth))
+    assert not model.warnings
+
+
+def test_micromines_header_against_flags_and_rows(imported, refused):
+    model = imported(micromine(SUBS, "Top-Right", 0.5), "--corner")
+    assert_same(model)
+    assert "--corner is not used" in model.warnings
+    model = imported(micromine(SUBS, "Top-Right", 0.5, 120, "-120,0,0"))
+    assert_same(model, turned(BLOCKS, 120))
+    assert "do not fit the header's azimuth" in model.warnings
+    assert "tilted" in refused(micromine(SUBS, "Centre", 0, 0, "0,15,0"))

@@ -8,6 +8,7 @@ from riskpit_cli.importers.contents.missing import is_missing
 from riskpit_cli.importers.contents.units import GRADE_KINDS
 from riskpit_cli.importers.elements import (
     element_of,
+    element_of_file,
     is_doubtful_family,
     is_value,
     name_preference,
@@ -176,5 +177,5 @@ def _name(column: str, part: AlignedSource) -> str:
     element = element_of(leaf) or element_of(column)
     plain = re.sub(r"sim[a-z]*|real[a-z]*|scen[a-z]*|value", "", name_key(leaf))
     if element == "grade" or not (element or plain.strip("0123456789")):
-        return element_of(part.source.path.stem) or "grade"
+        return element_of_file(part.source.path) or "grade"
     return element or plain

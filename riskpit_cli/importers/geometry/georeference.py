@@ -16,6 +16,7 @@ from riskpit_cli.tables.names import find_columns, may_count_downwards
 
 _MOST_INDEX = 5000
 _FARTHEST = 1e12
+_TO_CENTRE = {"corner": 0.5, "far corner": -0.5}
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Georeference:
 
     def to_centres(self, extents: Floats) -> Floats:
         """What to add to the points of blocks with these (3, ...) extents."""
-        shares = np.array([0.5 * (axis.kind == "corner") for axis in self.coordinates.axes])
+        shares = np.array([_TO_CENTRE.get(axis.kind, 0.0) for axis in self.coordinates.axes])
         return (extents.T * shares * (1, 1, -1 if self.frame.z_down else 1)).T
 
     def rounding(self, table: SourceTable) -> list[float]:
@@ -66,7 +67,8 @@ class Georeference:
         return replace(self, frame=replace(self.frame, azimuth=azimuth, pivot=pivot))
 
     def describe(self) -> str:
-        kinds = {"centre": "centroids", "corner": "lowest corners", "index": f"indices from {self.first_index}"}
+        kinds = {"centre": "centroids", "corner": "lowest corners", "far corner": "highest corners"}
+        kinds["index"] = f"indices from {self.first_index}"
         parts = [
             f"{name} in {listing(columns)}"
             for kind, name in kinds.items()
@@ -84,6 +86,9 @@ def georeference(source: Source, job: Job, size: Lengths | None = None) -> Geore
     """Decide what the position columns mean. `size` is that of another file's blocks, for a file that states none."""
     options, stated, table = job.options, source.stated, source.first
     coordinates = require_coordinate_columns(source, options)
+    if stated.point:
+        axes = (axis if axis.kind == "index" else Axis(axis.column, stated.point) for axis in coordinates.axes)
+        coordinates = replace(coordinates, axes=tuple(axes))
     size = (size and stated.size) or options.block_size or stated.size or size
     if not coordinates.sizes and not options.sub_blocks and not stated.size:
         coordinates = _with_checked_kinds(table, coordinates, size, job)

@@ -77,10 +77,17 @@ def place(source: Source, job: Job) -> Placement:
     try:
         placement = _fit(source, georef, job)
     except InputError:
-        known = georef.coordinates.indexed or job.options.azimuth is not None or source.stated.azimuth is not None
-        rotated = None if known else _fit_rotated(source, georef, job)
-        if rotated is None:
+        stated = source.stated
+        known = georef.coordinates.indexed or job.options.azimuth is not None
+        if known or (stated.azimuth is not None and stated.origin is not None):
             raise
+        if (rotated := _fit_rotated(source, georef.turned(0.0, source.first), job)) is None:
+            raise
+        if stated.azimuth is not None:
+            job.monitor.warn(
+                f"{source.path}: its rows do not fit the header's azimuth of {stated.azimuth:g} degrees, so the grid "
+                f"is taken to bear {rotated.frame.azimuth:.8g}. If that is wrong, pass --azimuth."
+            )
         placement = rotated
     placement = replace(placement, unit=source.length_unit or (FOOT if job.options.feet else source.stated.unit or 1.0))
     job.decisions["positions"] = placement.georef.describe()
@@ -160,6 +167,10 @@ def _no_grid(source: Source, size: Floats) -> InputError:
 def _fit_rotated(source: Source, georef: Georeference, job: Job) -> Placement | None:
     table = source.first
     points, extents = georef.points(table), block_extents(table, georef.coordinates)
+    if stated := source.stated.azimuth:  # it may be counted anticlockwise, or the rows may be in local coordinates
+        for bearing in (-stated, 0.0):
+            with suppress(InputError):
+                return _fit(source, georef.turned(bearing, table), job)
     groups = [points]
     if extents is not None:  # blocks of one size lie on one grid
         areas = extents[0] * extents[1]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import h5py
 
-from riskpit_cli.importers.elements import element_of
+from riskpit_cli.importers.elements import elements_in_file_name
 from riskpit_cli.importers.frames import read_frame
 from riskpit_cli.importers.job import Job, listing
 from riskpit_cli.importers.sources import omf
@@ -110,7 +110,7 @@ def _group_key(file: Source, job: Job) -> object:
     """cu.out and au.out may have the same columns, and still not be realisations of one thing."""
     patterns = [*job.options.grades.values(), *job.options.metals.values(), job.options.values or ""]
     picked = tuple(fnmatch(file.path.name, pattern.rpartition(":")[0]) for pattern in patterns)
-    return frozenset(file.first.columns), element_of(file.path.stem), picked
+    return frozenset(file.first.columns), elements_in_file_name(file.path), picked
 
 
 def _as_realisations(files: list[Source], job: Job) -> Source:

@@ -10,18 +10,21 @@ import polars as pl
 from riskpit_cli.importers.job import Job, Lengths, listing
 from riskpit_cli.importers.sources.source import Stated
 from riskpit_cli.model import Frame
+from riskpit_cli.support.arrays import Floats
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.tables import SourceTable
 from riskpit_cli.tables.names import match_column
 
 _ORIGIN, _SHAPE, _WORLD_ORIGIN = ("XMORIG", "YMORIG", "ZMORIG"), ("NX", "NY", "NZ"), ("X0", "Y0", "Z0")
+_CENTRES = ("XC", "YC", "ZC")
 _TURNS = [(f"ANGLE{number}", f"ROTAXIS{number}") for number in "123"]
 DATAMINE_DEFINITION = (*_ORIGIN, *_SHAPE, *_WORLD_ORIGIN, *(name for turn in _TURNS for name in turn))
+_MICROMINE_POINTS = {"cent": "centre", "bottom|lower": "corner", "top|upper": "far corner"}
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
 def stated_grid(table: SourceTable, job: Job) -> Stated:
-    """Whatever the file says of its grid. A rotated Datamine model's centroids become world coordinates."""
+    """Whatever the file says of its grid. A Datamine model's local centroids become world coordinates."""
     if table.decisions[0].startswith("GSLIB"):
         return _gslib(table)
     return _datamine(table, _isatis(table, job) or _micromine(table, job) or _commented(table), job)
@@ -57,14 +60,30 @@ def _isatis(table: SourceTable, job: Job) -> Stated | None:
 
 
 def _micromine(table: SourceTable, job: Job) -> Stated | None:
-    """The origin and the parents' size along each axis in turn, and which point of a block the rows give."""
+    """The origin and the parents' size along each axis in turn, and which point of a block the rows give.
+
+    A rotated model has a further line: its turns about z, x and y, and then their pivot.
+    """
     line = re.compile(rf"{_NUMBER},({_NUMBER})," * 3 + "([^,]*)")
     grid = next(filter(None, map(line.fullmatch, table.preamble[1:])), None)
     if not grid or min(size := tuple(map(float, grid.groups()[:3]))) <= 0:
         return None
-    if "cent" not in grid[4].lower() and not job.options.corner:
-        job.monitor.warn(f"{table.path}: rows are taken as centroids. If '{grid[4]}' means corners, pass --corner.")
-    return Stated(size=size)
+    turn = next(filter(None, map(re.compile(",".join([f"({_NUMBER})"] * 6) + ",*").fullmatch, table.preamble)), None)
+    about_z, about_x, about_y = map(float, turn.groups()[:3]) if turn else (0.0, 0.0, 0.0)
+    if about_x % 360 or about_y % 360:
+        raise tilted(table.path)
+    written, corner = grid[4].strip(' "'), job.options.corner
+    point = next((point for words, point in _MICROMINE_POINTS.items() if re.search(words, written, re.I)), None)
+    if point is None and not corner:
+        job.monitor.warn(
+            f"{table.path}: rows are taken as centroids. If '{written}' means the lowest corners, pass --corner."
+        )
+    elif corner and point == "far corner":
+        job.monitor.warn(f"{table.path}: --corner is not used, since its header says that rows are at '{written}'.")
+    elif corner and point == "centre":
+        job.monitor.warn(f"{table.path}: its header says '{written}', but --corner makes rows the lowest corners.")
+        point = None
+    return Stated(size=size, azimuth=about_z or None, point=point)
 
 
 def _commented(table: SourceTable) -> Stated:
@@ -77,9 +96,11 @@ def _commented(table: SourceTable) -> Stated:
         found = re.findall(_NUMBER, text.replace(",", ".") if "decimal commas" in table.decisions else text)
         return tuple(map(float, found)) if len(found) == count else None
 
-    if any(angle[0] % 360 for angle in (numbers("dip", 1), numbers("pitch", 1)) if angle):
+    if (dip := numbers("dip", 1)) and dip[0] % 360:
         raise tilted(table.path)
-    size, azimuth = numbers("(?:parent )?block size", 3), numbers("azimuth", 1)
+    size, azimuth, pitch = numbers("(?:parent )?block size", 3), numbers("azimuth", 1), numbers("pitch", 1)
+    if pitch and pitch[0]:  # without a dip, both turn clockwise about the vertical
+        azimuth = ((pitch[0] + (azimuth[0] if azimuth else 0)) % 360,)
     return Stated(
         size=size if size and min(size) > 0 else None,
         origin=numbers("minimum corner", 3),
@@ -96,23 +117,39 @@ def _datamine(table: SourceTable, stated: Stated, job: Job) -> Stated:
         same = len(found) == len(names) and all(np.ptp(numbers) == 0 for numbers in found)
         return tuple(float(numbers[0]) for numbers in found) if same else None
 
-    turns = [turn for names in _TURNS if (turn := constants(*names)) and turn[0] and turn[1]]
+    turns = [turn for names in _TURNS if (turn := constants(*names)) and turn[0] % 360 and turn[1]]
     if any(axis != 3 for _, axis in turns):
         raise tilted(table.path)
     origin, shape, world = constants(*_ORIGIN), constants(*_SHAPE), constants(*_WORLD_ORIGIN)
-    centres = [column for name in ("XC", "YC", "ZC") if (column := match_column(table.columns, name))]
-    if turns and origin and world and len(centres) == 3 and job.options.azimuth is None:
-        azimuth = sum(angle for angle, _ in turns)
-        local = (table.numbers(column) - start for column, start in zip(centres, origin, strict=True))
-        moved = (along + start for along, start in zip(Frame(azimuth).to_world(*local), world, strict=True))
-        table.frame = table.frame.with_columns(map(pl.Series, centres, moved))
-        stated, origin = replace(stated, azimuth=azimuth), world
-    elif turns and job.options.azimuth is None:
+    centres = [column for name in _CENTRES if (column := match_column(table.columns, name))]
+    # Without a turn, a world origin of zeros only fills the fields.
+    is_local = job.options.azimuth is None if turns else world is not None and any(world) and world != origin
+    if is_local and origin and world and len(centres) == 3:
+        azimuth, points = sum(angle for angle, _ in turns), np.array([table.numbers(column) for column in centres])
+        local, frame = points - np.array(origin)[:, None], Frame(azimuth)
+        unturned = np.array(frame.to_model(*(points - np.array(world)[:, None])))
+        if _inside_model(unturned, shape, table) and not _inside_model(local, shape, table):
+            table.decisions.append("its centroids are world coordinates already")
+        else:
+            moved = (along + start for along, start in zip(frame.to_world(*local), world, strict=True))
+            table.frame = table.frame.with_columns(map(pl.Series, centres, moved))
+            table.decisions.append(f"local centroids, moved to the origin in {listing(_WORLD_ORIGIN)}")
+        stated, origin = replace(stated, azimuth=azimuth if turns else None), world
+    elif is_local:
         job.monitor.warn(
-            f"{table.path}: marks a rotated Datamine model, but lacks some of {listing(_ORIGIN + _WORLD_ORIGIN)}. "
-            "If its coordinates are local, exports and slope azimuths will be too."
+            f"{table.path}: marks a {'rotated' if turns else 'moved'} Datamine model, but lacks some of "
+            f"{listing(_CENTRES + _ORIGIN + _WORLD_ORIGIN, 9)}. If its coordinates are local, exports and slope "
+            "azimuths will be too."
         )
     return replace(stated, origin=origin, shape=tuple(map(int, shape or ())) or None) if origin else stated
+
+
+def _inside_model(offsets: Floats, shape: Lengths | None, table: SourceTable) -> bool:
+    """Whether these (3, rows) distances from a Datamine model's origin lie within its parents, as far as is known."""
+    columns = [match_column(table.columns, name) for name in ("XINC", "YINC", "ZINC")]
+    sizes = [np.nanmax(table.numbers(column)) if column and table.is_numeric(column) else np.inf for column in columns]
+    extent = np.array(sizes) * np.maximum(shape or np.inf, 1)
+    return not ((offsets < 0) | (offsets > extent[:, None])).any()
 
 
 def tilted(path: Path) -> InputError:

@@ -26,6 +26,8 @@ class Stated:
     azimuth: float | None = None
     unit: float | None = None
     z_down: bool | None = None
+    point: str | None = None
+    """Which point of a block the rows give: `centre`, `corner` for the lowest, or `far corner` for the highest."""
 
 
 @dataclass
