@@ -26,6 +26,8 @@ INTRODUCTION = f"""\
 - Unknown and duplicate keys are errors. Up to 50 mistakes are listed at once, each with its line and its fix.
 - `1e6` is a number, and `010` is ten. A list of levels is `[0, 0.05]`, `0,0.05` or `start:stop:step` with the stop
   included, and holds at most 2,000.
+- A number has no commas. In brackets, `[13,500]` and `{{mill: 10,800}}` are refused: write `13500`, or `[13, 500]` for
+  two numbers. `null` gives any key its default.
 - `--set risk.alpha=0.5` overrides a key, and takes any YAML value, such as `--set "risk={{measure: expected}}"`. Paths
   given so are also relative to the config file.
 - A config may be up to 1 MB, 32 levels deep and, with its aliases expanded, 200,000 values,

@@ -3,11 +3,15 @@
 import math
 import os
 import re
+from collections.abc import Mapping
 from decimal import Decimal
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from riskpit_cli.config.commas import PADDED
 
 MAX_LEVELS = 2000
 
@@ -16,6 +20,14 @@ class Section(BaseModel):
     """Frozen settings that refuse unknown keys. A field's docstring is its line in the config reference."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_the_default(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or all(value is not None for value in given.values()):
+            return given
+        optional = {name for name, field in cls.model_fields.items() if not field.is_required()}
+        return {key: value for key, value in given.items() if value is not None or key not in optional}
 
 
 class Invalid(ValueError):
@@ -28,6 +40,9 @@ class Invalid(ValueError):
 
 def parse_number(text: Any) -> float:
     """A finite number, from a number or from text such as `1e6`, `1_000` or `010`."""
+    if isinstance(text, list | tuple | Mapping):
+        kind = "keys and values" if isinstance(text, Mapping) else "a list"
+        raise ValueError(f"is given {kind}, but takes one number. Write that alone, without brackets.")
     try:
         if isinstance(text, bool):
             raise TypeError
@@ -43,6 +58,9 @@ def parse_number(text: Any) -> float:
 def parse_levels(given: Any) -> tuple[float, ...]:
     """Distinct numbers from a list, from `0,0.05,0.2`, or from `start:stop:step` with the stop included."""
     items = given.split(",") if isinstance(given, str) else given if hasattr(given, "__iter__") else [given]
+    for pair in map(",".join, pairwise(items)) if isinstance(given, str) else ():
+        if PADDED.fullmatch(pair):
+            raise ValueError(f"holds {pair}, where the comma starts a new level. Write each number without commas.")
     levels: list[float] = []
     for item in items:
         levels += _parse_range(item) if isinstance(item, str) and ":" in item else [parse_number(item)]

@@ -11,6 +11,7 @@ from typing import Any
 
 import yaml
 
+from riskpit_cli.config.commas import split_number
 from riskpit_cli.support.errors import InputError, Problems
 from riskpit_cli.support.files import unicode_encoding
 
@@ -131,6 +132,11 @@ class _Builder:
             raise self.too_large(node.start_mark.line)
         if isinstance(node, yaml.ScalarNode):
             return None if not node.style and node.value.lower() in ("", "~", "null") else node.value
+        if split := split_number(node, keys):
+            self.problems.add(f"{self.at(split[0])}: {split[1]}")
+            if len(self.problems.found) >= MAX_PROBLEMS:
+                self.problems.raise_if_any()
+            return {}
         if isinstance(node, yaml.SequenceNode):
             for index, item in enumerate(node.value):
                 self.places.known[(*keys, str(index))] = self.at(item.start_mark.line)

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from riskpit_cli.config.base import path_in_config
 from riskpit_cli.config.document import Keys, Places, parse, read_text
-from riskpit_cli.config.messages import explain
+from riskpit_cli.config.messages import explain, section_at
 from riskpit_cli.config.settings import Config
 from riskpit_cli.support.errors import InputError, Problems
 from riskpit_cli.support.monitor import log
@@ -103,15 +103,18 @@ def _override(data: dict[str, Any], override: str, places: Places) -> None:
         raise InputError(f"{place}: not of the form KEY=VALUE. Write it like --set risk.alpha=0.5.")
     if not (text := text.strip()):
         raise InputError(f"{place}: the value is empty. Give one, or write null for the default.")
+    null = text.lower() in ("null", "~")
     for depth, key in enumerate(keys[:-1], start=1):
         if data.get(key) is None:
+            if null and keys[-1] in section_at(keys[:-1], Config).model_fields:
+                return  # it has its default already, and a new section could turn on a stockpile or a schedule
             data[key] = {}
             places.known[keys[:depth]] = place
         data = data[key]
         if not isinstance(data, dict):
             raise InputError(f"{place}: {'.'.join(keys[:depth])} has no keys under it. Set it as a whole.")
     places.known = {known: at for known, at in places.known.items() if known[: len(keys)] != keys} | {keys: place}
-    plain_path = ".".join(keys) in _PATHS and text != "null" and text[0] not in "'\""  # YAML would cut it at ` #`
+    plain_path = ".".join(keys) in _PATHS and not null and text[0] not in "'\""  # YAML would cut it at ` #`
     data[keys[-1]] = text if plain_path or text == "%" else parse(text, places, keys, place)
 
 

@@ -1,7 +1,7 @@
 """Pydantic's validation errors, rewritten to give the place and the fix."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -61,7 +61,7 @@ def _sentence(finding: Mapping[str, Any], keys: Keys, root: type[BaseModel]) -> 
 
 def _unknown_key(keys: Keys, root: type[BaseModel]) -> str:
     *parents, key = keys
-    fix = suggest(key, _section_at(parents, root).model_fields)
+    fix = suggest(key, section_at(parents, root).model_fields)
     if key.isdecimal():
         fix = "If this is the rest of a number, write that with a decimal point and no commas."
     elif ":" in key:
@@ -79,7 +79,8 @@ def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from sections_in(argument)
 
 
-def _section_at(keys: list[str], section: type[BaseModel]) -> type[BaseModel]:
+def section_at(keys: Sequence[str], section: type[BaseModel]) -> type[BaseModel]:
+    """The settings class that these keys lead to."""
     for key in keys:  # the user's own names and list positions are no fields, and are passed over
         if key in section.model_fields:
             section = next(sections_in(section.model_fields[key].annotation), section)

@@ -11,6 +11,7 @@ from riskpit_cli.solvers.pit import Status
 from riskpit_cli.solvers.problem import Solution, relative_gap
 from riskpit_cli.solvers.spec import PitSpec
 from riskpit_cli.support.arrays import Floats, Ints, Mask
+from riskpit_cli.support.words import percent
 
 _FEW_SCENARIOS = 3
 _MILD, _SEVERE = 1e-3, 100
@@ -41,7 +42,7 @@ def advice_on(mine: Mine, spec: PitSpec, solution: Solution, status: Status, bro
 def not_proven(objective: float, bound: float) -> str:
     return (
         f"not proven: a better pit may be worth up to {bound - objective:,.6g} more "
-        f"(gap {relative_gap(objective, bound):.2g}). A longer solver.time_limit searches on."
+        f"(gap {percent(relative_gap(objective, bound))}). A longer solver.time_limit searches on."
     )
 
 

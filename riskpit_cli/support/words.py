@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+from decimal import Decimal
 from typing import Any
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -11,6 +12,11 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]
 def counted(count: Any, singular: str, plural: str | None = None) -> str:
     """Such as `1 scenario` or `1,200 scenarios`. Give `plural` where adding an s does not make it."""
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def percent(share: float, digits: int = 2) -> str:
+    """Such as `0.53 %` or `100 %`: the share to that many significant digits, and never with an exponent."""
+    return f"{Decimal(f'{100 * share:.{digits}g}'):,f} %"
 
 
 def printable(text: str) -> str:

@@ -1,4 +1,5 @@
 import codecs
+import re
 
 import pydantic
 import pytest
@@ -127,3 +128,75 @@ def test_a_long_config_reads_as_a_short_one_does(deposit):
         deposit.write_text(f"{comments}solver:\n{line}\n{comments}", encoding="utf-8")
         assert "config.yaml:4002: " in complaint(deposit)
         assert fix in complaint(deposit)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "schedule.mining_rate=[13,500]",
+        "schedule.mining_rate=[3,000,000]",
+        "schedule.mining_rate=[3, 000, 000]",
+        "schedule.mining_rate=[2e6, 135,500.5]",
+        "schedule.mining_rate=[13,500,14,500]",
+        "schedule.mining_rate=[2,5e6, 3e6]",
+        "schedule.processing_rate={mill: 10,800}",
+        "schedule.processing_rate={mill: 3,000,000}",
+        "schedule.processing_rate={mill: 2,5e6}",
+        "schedule.processing_rate={mill: [30,00,000]}",
+        "schedule.stockpile={capacity: 5,000,000, rehandling_cost: 1}",
+        "economics.elements.cu.price=[8,500]",
+        "economics.processes.mill.recovery={cu: 0,85}",
+        "sweep.alphas=[1,000]",
+        "sweep.alphas=1,000",
+        "sweep.revenue_factors=[0,8, 0,9]",
+    ],
+)
+def test_a_number_with_commas_is_refused_in_a_file_and_on_the_command_line(deposit, setting):
+    assert f"--set {setting}: " in complaint(deposit, setting)
+    assert "comma starts a new" in complaint(deposit, setting)
+    name, value = setting.split("=")
+    nested = "".join(f"\n{' ' * depth}{key}:" for depth, key in enumerate(name.split(".")))
+    for padding in ("", "#" * 30_000):  # a long config has another parser
+        deposit.write_text(f"{padding}{nested} {value}")
+        assert re.search(rf"config.yaml:{name.count('.') + 2}: .*comma starts a new", complaint(deposit))
+
+
+def test_lists_without_spaces_stand_where_they_can_mean_nothing_else(deposit):
+    area = "{attribute: rock, codes: [100,200,010], polygon: [[0,0],[100,250], [100,0]]}"
+    rates = "{mining_rate: [13500,14500], processing_rate: {mill: [13, 500]}, discount_rate: 0.1}"
+    config = load_config(deposit, [f"limits.must_mine={area}", f"schedule={rates}", "sweep.alphas=[0,0.5,10,100]"])
+    assert config.limits.must_mine[0].codes == ("100", "200", "010")
+    assert config.limits.must_mine[0].polygon[1] == (100, 250)
+    assert (config.schedule.mining_rate, config.schedule.processing_rate) == ((13500, 14500), {"mill": (13, 500)})
+    assert config.sweep.alphas == (0, 0.5, 10, 100)
+
+
+def keys_at_their_defaults(section, path=""):
+    for name in type(section).model_fields:
+        value = getattr(section, name)
+        if name not in section.model_fields_set:
+            yield path + name
+        inner = {f"{name}.{key}": item for key, item in value.items()} if isinstance(value, dict) else {name: value}
+        for key, item in inner.items():
+            if isinstance(item, pydantic.BaseModel):
+                yield from keys_at_their_defaults(item, f"{path}{key}.")
+
+
+def test_null_restores_every_default(deposit):
+    schedule = "schedule={mining_rate: 1e6, discount_rate: 0.1, stockpile: {}}"
+    plain = load_config(deposit, [schedule])
+    keys = list(keys_at_their_defaults(plain))
+    assert {"schedule.fixed_cost", "solver.tangents.step", "economics.elements.cu.payable"} < set(keys)
+    for key in keys:
+        assert load_config(deposit, [schedule, f"{key}=7", f"{key}=null"]).model_dump() == plain.model_dump(), key
+
+
+def test_null_adds_no_section_and_still_needs_a_key_with_a_default(deposit):
+    assert load_config(deposit, ["schedule.stockpile.capacity=null"]).schedule is None
+    assert "unknown key 'fixed_cots'" in complaint(deposit, "schedule.fixed_cots=null")
+    assert "missing" in complaint(deposit, "economics.processes.mill.cost=null")
+
+
+@pytest.mark.parametrize("key", ["solver.gap", "economics.mining_cost", "scenarios.in_sample"])
+def test_a_list_for_a_number_is_called_a_list(deposit, key):
+    assert f"{key} is given a list, but takes one number" in complaint(deposit, f"{key}=[1, 2]")
