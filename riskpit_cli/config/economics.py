@@ -90,6 +90,8 @@ class Element(Section):
     """Money for one `price_unit` sold."""
     payable: Share = 1.0
     """The share of the recovered metal that is sold, from 0 to 1."""
+    royalty: Share = 0.0
+    """The share of the revenue after selling cost that is paid as a royalty, from 0 to 1."""
 
     @model_validator(mode="after")
     def _priced(self) -> Self:

@@ -16,7 +16,7 @@ from riskpit_cli.support.errors import suggest
 
 MAX_PERIODS = 1000
 USUAL_PHASES = 3
-_LARGEST_PRICE_FACTOR = 20
+LARGEST_PRICE_FACTOR = 20
 _OWN_COLUMNS = (
     "(rock|ore|waste|cash|stocked|reclaimed|mining_rate|processing_rate)"
     "|(feed|grade|blend|cut_off|metal|recovered|stock|dump|mined_metal)(_.*)?"
@@ -63,7 +63,7 @@ def _parse_price_factors(given: Any, info: ValidationInfo) -> tuple[float, ...] 
         return parse_path(given, info)
     factors = parse_rate(given if isinstance(given, list | tuple | Mapping) else [given], "above 0", "a factor")
     assert isinstance(factors, tuple)
-    if max(factors) > _LARGEST_PRICE_FACTOR:
+    if max(factors) > LARGEST_PRICE_FACTOR:
         raise ValueError(f"has {max(factors):g}, but these are factors on the price, such as 1.1 for 10 % more.")
     return factors
 
@@ -143,6 +143,8 @@ class ScheduleSettings(Section):
     price_factors: dict[str, PriceFactors] = {}
     """By element, the factors on its price in each period, of which the last repeats; or a table file with a row for
     each scenario and a column for each period."""
+    other_model_price_factors: dict[str, PriceFactors] = Field(default={}, exclude=True)  # it changes no schedule
+    """Like `price_factors`, for the scenarios of the file given to `--out-of-sample`. Needed where that is a file."""
     stockpile: StockpileSettings | None = None
     """Piles where ore may wait for a later period. Each mixes, so what comes off has that pile's mean grades."""
     blend: Annotated[Blend, BeforeValidator(lambda given: {} if given is None else given)] = {}
@@ -185,10 +187,11 @@ class ScheduleSettings(Section):
             if resource.process is not None and resource.process not in economics.processes:
                 fix = suggest(resource.process, economics.processes) if economics.processes else "Remove it."
                 raise Invalid(f"names no process of `economics`. {fix}", "schedule", "resources", name, "process")
-        for name in self.price_factors:
-            if name not in economics.elements:
-                fix = suggest(name, economics.elements) if economics.elements else "Ready-made values have no prices."
-                raise Invalid(f"names no element of `economics`. {fix}", "schedule", "price_factors", name)
+        for key in ("price_factors", "other_model_price_factors"):
+            for name in getattr(self, key):
+                if name not in economics.elements:
+                    fix = suggest(name, economics.elements) if economics.elements else "Ready-made values have none."
+                    raise Invalid(f"names no element of `economics`. {fix}", "schedule", key, name)
         check_stockpile_and_blend(self.stockpile, self.blend, economics)
 
     @model_validator(mode="after")

@@ -1,10 +1,12 @@
 """Block values from grades, prices, costs and recoveries. Each block takes its best process, or the dump."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from riskpit_cli.config import Config
+from riskpit_cli.mine.economics.prices import PricePaths, price_paths_of
 from riskpit_cli.mine.economics.routes import Route, route_of, sale_of
 from riskpit_cli.mine.economics.terms import Terms, at
 from riskpit_cli.mine.economics.units import content_of
@@ -19,7 +21,8 @@ class GradeValuer:
     """A block is worth `base`, plus its tonnage times its best route's margin if that is positive."""
 
     def __init__(self, config: Config, model: BlockModel, ground: Ground) -> None:
-        self._model, economics, terms = model, config.economics, Terms(config, model, ground)
+        self._config, self._model = config, model
+        economics, terms = config.economics, Terms(config, model, ground)
         with terms.problems.collecting():
             if "tonnage" not in model.attribute_names:
                 raise InputError(
@@ -86,6 +89,40 @@ class GradeValuer:
             if isinstance(sale.prices, np.ndarray)
         }
         return [route.priced(net_prices) for route in self.routes.values()]
+
+    def price_changes(
+        self, scenarios: Sequence[int], weights: Floats, periods: int, extend: bool = False
+    ) -> dict[str, Floats]:
+        """How far the net price of each element with `price_factors` lies above that of `routes_at`, (periods,).
+
+        In period t, a route's margin a tonne rises by `grade * route.sold[element] * change[t]`. A file with too few
+        periods is refused, unless `extend` lets its last one repeat.
+        """
+        changes, rows = {}, list(scenarios)
+        for element, paths in self.price_paths.items():
+            sale, factors = self.sales[element], paths.over(periods, extend)
+            prices = sale.prices[rows] if isinstance(sale.prices, np.ndarray) else np.full(len(rows), sale.prices)
+            rises = (factors if paths.file is None else factors[rows]) - 1
+            price = float(prices @ weights)
+            by_period = price + (prices * weights) @ np.broadcast_to(rises, (len(rows), periods))
+            lowest, dearest = min(price, by_period.min(initial=price)), float(np.max(sale.selling_cost))
+            if np.ptp(sale.selling_cost) > 0 and lowest < dearest:
+                raise InputError(
+                    f"{paths.place}: the price of {element} falls to {lowest:g}, under the selling cost of some "
+                    f"blocks, {dearest:g}. Keep it above that, or give one selling cost for all blocks."
+                )
+            changes[element] = np.maximum(by_period, dearest) - max(price, dearest)
+        return changes
+
+    @cached_property
+    def price_paths(self) -> dict[str, PricePaths]:
+        """They are read when first asked for, as no pit needs them."""
+        return price_paths_of(self._config, self._model)
+
+    @property
+    def price_paths_vary(self) -> bool:
+        """Whether some factors differ between scenarios."""
+        return any(np.ptp(paths.factors, axis=0).any() for paths in self.price_paths.values())
 
     @property
     def _graded(self) -> list[str]:

@@ -19,7 +19,7 @@ from riskpit_cli.tables.sidefiles import filled_numbers, side_table
 from riskpit_cli.tables.units import column_unit, stated_units
 
 _KINDS = (MONEY_PER_MASS, MONEY, MASS)
-_ROW_NUMBERS = re.compile(r"(row|case|run|path|draw|sample)?(id|index|idx|no|nr|n|num|number)?|unnamed0|column1")
+ROW_NUMBERS = re.compile(r"(row|case|run|path|draw|sample)?(id|index|idx|no|nr|n|num|number)?|unnamed0|column1")
 _PRICE = {"price", "prices", "precio", "preco"}
 
 
@@ -29,7 +29,7 @@ def read_prices(path: Path, name: str, elements: Mapping[str, Element], place: s
     with side_table(path, place) as table:
         numbering = next(iter(find_columns(table.columns, "realisation")), None)
         columns = [column for column in table.columns if column != numbering]
-        ids = [c for c in columns if table.named and len(columns) > 1 and _ROW_NUMBERS.fullmatch(name_key(c))]
+        ids = [c for c in columns if table.named and len(columns) > 1 and ROW_NUMBERS.fullmatch(name_key(c))]
         column = _price_column(path, columns, ids, name, elements, monitor)
         prices = filled_numbers(table, column)
         if prices.min() < 0:
@@ -37,14 +37,19 @@ def read_prices(path: Path, name: str, elements: Mapping[str, Element], place: s
             raise InputError(f"{table.place(row)}: the price is {prices[row]:g}, but cannot be negative. Correct it.")
         prices = prices * _factor(table, column, elements[name].price_unit, monitor)
         if numbering is not None:
-            return prices[_scenario_order(table, numbering)]
-        for label in ids:
-            if label != column and (numbers := _numbers_in(table, label)) is not None and (np.diff(numbers) < 0).any():
-                monitor.warn(
-                    f"{path}: '{label}' is not in order, but the prices go to the scenarios in the order of the rows. "
-                    "If it numbers the scenarios, head it scenario."
-                )
+            return prices[scenario_order(table, numbering)]
+        warn_if_unordered(table, [label for label in ids if label != column], monitor)
         return prices
+
+
+def warn_if_unordered(table: SourceTable, labels: list[str], monitor: Monitor) -> None:
+    """Warn of a column that seems to number the rows in another order than the file's."""
+    for label in labels:
+        if (numbers := _numbers_in(table, label)) is not None and (np.diff(numbers) < 0).any():
+            monitor.warn(
+                f"{table.path}: '{label}' is not in order, but the prices go to the scenarios in the order of the "
+                "rows. If it numbers the scenarios, head it scenario."
+            )
 
 
 def _price_column(
@@ -127,7 +132,7 @@ def _numbers_in(table: SourceTable, column: str) -> Floats | None:
     return np.array([float(label[2]) for label in labels if label])
 
 
-def _scenario_order(table: SourceTable, column: str) -> Ints:
+def scenario_order(table: SourceTable, column: str) -> Ints:
     """The rows by their numbers, or in the file's order if they have names."""
     numbers = filled_numbers(table, column) if table.is_numeric(column) else _numbers_in(table, column)
     if numbers is None:

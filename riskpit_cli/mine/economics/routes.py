@@ -19,6 +19,7 @@ class Sale(NamedTuple):
     selling_cost: Term
     payable: Term
     """The priced units paid for, from a tonne at a grade of 1 that is wholly recovered."""
+    royalty: Term
 
     def net_price(self, price: float) -> Term:
         """Metal is not sold at a loss, so no value falls as a grade or a revenue factor rises."""
@@ -31,9 +32,10 @@ class Route(NamedTuple):
     cost: Term
     recovery: dict[str, Term]
     sold: dict[str, Term]
-    """The priced units sold at a grade of 1, discounted: times the net price, they give `revenue`."""
+    """The priced units sold at a grade of 1, discounted and less the royalty's share. Times the net price, they give
+    `revenue`."""
     revenue: dict[str, Term]
-    """Money at a grade of 1, net of selling costs. With a price for each scenario, it is at their mean."""
+    """Money at a grade of 1, net of selling costs and royalty. With a price for each scenario, it is at their mean."""
     penalties: dict[str, tuple[Term, Term]]
     """The grade in the ground that is free of charge, and the money for each unit of grade above it."""
 
@@ -66,14 +68,15 @@ def sale_of(terms: Terms, name: str) -> Sale:
                 f"{terms.config.place('economics', *keys, 'selling_cost')}: the selling cost of {name} reaches "
                 f"{np.max(selling):g}, above the highest price, {np.max(prices):g}. Give both for one price_unit."
             )
-    return Sale(prices, selling, terms.share(element.payable, *keys, "payable") * content_of(element))
+    payable = terms.share(element.payable, *keys, "payable") * content_of(element)
+    return Sale(prices, selling, payable, terms.share(element.royalty, *keys, "royalty"))
 
 
 def route_of(terms: Terms, name: str, sales: Mapping[str, Sale], mining_recovery: Term, dilution_factor: Term) -> Route:
     """`mining_recovery` is 1 less the ore loss, and `dilution_factor` is 1 plus the dilution."""
     process, keys, scale = terms.config.economics.processes[name], ("processes", name), mining_recovery * terms.scale
     recovery = {el: terms.share(share, *keys, "recovery", el) for el, share in process.recovery.items()}
-    sold = {element: share * sales[element].payable * scale for element, share in recovery.items()}
+    sold = {el: share * sales[el].payable * (1 - sales[el].royalty) * scale for el, share in recovery.items()}
     penalties = {}
     for element, penalty in process.penalties.items():
         terms.require_in_model(element, *keys, "penalties", element)
