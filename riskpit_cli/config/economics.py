@@ -158,6 +158,9 @@ class EconomicsSettings(Section):
     """The share of a processed block that is lost to the dump, from 0 to 1."""
     dilution: Share = 0.0
     """Tonnes of barren rock that go to the process with each tonne of ore, from 0 to 1."""
+    ore_control: Fraction = 1.0
+    """The correlation between a block's grade and the estimate on which its destination is chosen. 1 knows each grade
+    when the block is mined, and 0 knows only its mean."""
     elements: dict[str, Element] = {}
     """What is sold, by its name in the model."""
     processes: dict[str, Process] = {}
@@ -174,8 +177,8 @@ class EconomicsSettings(Section):
             if self.values is None and not given:
                 raise Invalid("is missing. Give mining_cost, elements and processes, or `values` alone.", key)
         if self.values is not None:
-            for key in ("depth_cost", "dilution", "ore_loss"):
-                if getattr(self, key):
+            for key in ("depth_cost", "dilution", "ore_loss", "ore_control"):
+                if getattr(self, key) != type(self).model_fields[key].default:
                     raise Invalid("needs grades, but `values` gives ready-made values. Remove it.", key)
         for name, process in self.processes.items():
             for element in process.recovery:

@@ -75,6 +75,11 @@ def _warn_of_units(config: Config, facts: dict[str, Any], monitor: Monitor) -> N
                 f"{config.place('economics', 'elements', name)}: {name} reaches {element['max']:g}, which as "
                 f"{element['unit']} is more than the pure element. Check grade_unit."
             )
+    if config.economics.ore_control < 1 and facts["in_sample"] == 1 and facts["gaussian_blocks"] is None:
+        warn(
+            f"{config.place('economics', 'ore_control')}: with one scenario in sample no grade is in doubt there, so "
+            "ore_control changes no plan. Give more scenarios, or use dilution and ore_loss."
+        )
     if not facts["paying_blocks"]:
         warn(f"{config.place('economics')}: no block is worth mining. Check the prices, costs and units.")
     elif facts["elements"] and (facts["ore_share"] or 0) > _NEARLY_ALL:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskpit_cli.config import Config
-from riskpit_cli.mine.economics import Valuer, valuer_for
+from riskpit_cli.mine.economics import OreControl, Valuer, valuer_for
 from riskpit_cli.mine.ground import Ground, ground_of
 from riskpit_cli.mine.in_sample import BYTES_PER_NODE, InSample
 from riskpit_cli.mine.network import Network, build_network
@@ -40,6 +40,7 @@ class Mine:
     valuer: Valuer
     network: Network
     in_sample: InSample
+    ore_control: OreControl
     _valuations: dict[tuple[str, object], Valuation] = field(default_factory=dict, repr=False)
 
     def valuation(self, model: BlockModel | None) -> Valuation:
@@ -47,7 +48,7 @@ class Mine:
         if model is None or model is self.model:
             return Valuation(self.valuer, None)
         if (file := (str(model.path), model.stamp or model.checksum)) not in self._valuations:
-            valuer = valuer_for(self.config, model, ground_of(self.config, model, Monitor.latest()))
+            valuer = valuer_for(self.config, model, ground_of(self.config, model, Monitor.latest()), self.ore_control)
             self._valuations[file] = Valuation(valuer, self.model.positions_in(model))
         return self._valuations[file]
 
@@ -78,10 +79,11 @@ def open_mine(
         sample = sample or Sample.of(model, range(in_sample_count(config, model)))
     with problems.collecting():
         ground = ground_of(config, model, monitor)
+    control = OreControl(sample or Sample.of(model, range(model.scenario_count)))  # without a sample, open_mine fails
     with problems.collecting():
-        valuer = valuer_for(config, model, ground)
+        valuer = valuer_for(config, model, ground, control)
     with problems.collecting():
         network = build_network(config, model, ground, monitor)
     problems.raise_if_any()
     assert sample is not None
-    return Mine(config, model, sample, valuer, network, InSample(valuer, sample, network, monitor))
+    return Mine(config, model, sample, valuer, network, InSample(valuer, sample, network, monitor), control)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from riskpit_cli.config import Config
+from riskpit_cli.mine.economics.ore_control import Grades, OreControl
 from riskpit_cli.mine.economics.prices import PricePaths, price_paths_of
 from riskpit_cli.mine.economics.routes import Route, route_of, sale_of
 from riskpit_cli.mine.economics.terms import Terms, at
@@ -18,10 +19,13 @@ from riskpit_cli.support.errors import InputError
 
 
 class GradeValuer:
-    """A block is worth `base`, plus its tonnage times its best route's margin if that is positive."""
+    """A block is worth `base`, plus its tonnage times its best route's margin if that is positive.
 
-    def __init__(self, config: Config, model: BlockModel, ground: Ground) -> None:
-        self._config, self._model = config, model
+    Under ore control the route is the best one at the estimated grades, and its margin is that of the true grades.
+    """
+
+    def __init__(self, config: Config, model: BlockModel, ground: Ground, control: OreControl) -> None:
+        self._config, self._model, self._control = config, model, control
         economics, terms = config.economics, Terms(config, model, ground)
         with terms.problems.collecting():
             if "tonnage" not in model.attribute_names:
@@ -49,12 +53,17 @@ class GradeValuer:
         self.base = require_sane(-mining * terms.scale * self.tonnage, model)
 
     def outcomes(self, scenarios: Sequence[int]) -> Iterator[Outcome]:
-        for scenario, grades in zip(scenarios, self.grades(scenarios), strict=True):
-            margin, choice = _best_route(self.routes_at([scenario], np.ones(1)), grades, 1.0)
+        for scenario, (estimated, grades) in zip(scenarios, self.estimates(scenarios), strict=True):
+            routes = self.routes_at([scenario], np.ones(1))
+            margin, choice = _best_route(routes, estimated, 1.0)
             ore = np.flatnonzero(margin > 0)
             tonnes = self.tonnage[ore]
-            gain = self.checked(margin[ore] * tonnes)
-            yield Outcome(ore, gain, ore, self._yields(grades, ore, tonnes, choice), grades)
+            gain, estimated_gain = self.checked(margin[ore] * tonnes), None
+            if estimated is not grades:
+                margins = np.array([route.margin(grades, 1.0)[ore] for route in routes])
+                earned = margins[0 if choice is None else choice[ore], np.arange(len(ore))]
+                gain, estimated_gain = self.checked(earned * tonnes), gain
+            yield Outcome(ore, gain, ore, self._yields(grades, ore, tonnes, choice), grades, estimated_gain)
 
     def check(self, scenarios: Sequence[int]) -> None:
         for _ in self.grades(scenarios, self._blended):
@@ -80,6 +89,15 @@ class GradeValuer:
         elements = list(dict.fromkeys([*self._graded, *also]))
         for rows in zip(*(self._model.rows(element, scenarios, lowest=0) for element in elements), strict=True):
             yield dict(zip(elements, rows, strict=True))
+
+    def estimates(self, scenarios: Sequence[int], also: Sequence[str] = ()) -> Iterator[tuple[Grades, Grades]]:
+        """Stream each scenario's estimated grades and its true `grades`. Without ore control they are one object."""
+        correlation = self._config.economics.ore_control
+        for true in self.grades(scenarios, also):
+            yield (
+                true if correlation == 1 else self._control.estimate(self._model, true, correlation, self._graded),
+                true,
+            )
 
     def routes_at(self, scenarios: Sequence[int], weights: Floats) -> list[Route]:
         """The routes at the mean prices of these scenarios."""

@@ -22,6 +22,12 @@ class Outcome(NamedTuple):
     """For each of `ore_blocks`: `ore` in tonnes fed, `metal_<element>` and `recovered_<element>` in priced units."""
     grades: dict[str, Floats]
     """Every block's, by element. They may be shared, so do not write to them."""
+    estimated_gain: Floats | None = None
+    """Like `gain`, at the grades that ore control estimates. None where the true grades are known."""
+
+    def as_estimated(self) -> "Outcome":
+        """With the gains by which the mine would rank its blocks."""
+        return self if self.estimated_gain is None else self._replace(gain=self.estimated_gain)
 
     def values(self, base: Floats) -> Floats:
         """Every block's value, (n,)."""
