@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from riskpit_cli.config.base import Invalid, Number, Section, Whole, parse_number
-from riskpit_cli.config.economics import Cost, EconomicsSettings, Money
+from riskpit_cli.config.economics import Cost, EconomicsSettings, Fraction, Money
 from riskpit_cli.config.ground import parse_path
 from riskpit_cli.config.stockpile import Blend, StockpileSettings, check_stockpile_and_blend, require_column_name
 from riskpit_cli.support.errors import suggest
@@ -95,6 +95,14 @@ class Resource(Section):
     """Count the tonnes that this process takes, reclaimed stock included. By default the rock mined counts."""
 
 
+class Tax(Section):
+    rate: Fraction
+    """The share of taxable income that is paid, such as 0.3. Losses are carried forward without limit."""
+    depreciation: Annotated[Whole, Field(ge=0, le=MAX_PERIODS)] | None = None
+    """Capital is deducted in equal parts over this many periods after the one that spends it, or at once with 0. What
+    is left is written off in the mine's last period. The default is the rest of the mine's life."""
+
+
 class Start(Section):
     after: Annotated[Whole, Field(ge=0, lt=MAX_PERIODS)]
     """This many first periods of that schedule are done."""
@@ -145,6 +153,8 @@ class ScheduleSettings(Section):
     each scenario and a column for each period."""
     other_model_price_factors: dict[str, PriceFactors] = Field(default={}, exclude=True)  # it changes no schedule
     """Like `price_factors`, for the scenarios of the file given to `--out-of-sample`. Needed where that is a file."""
+    tax: Tax | None = None
+    """Income tax. Schedules are optimised before it, so a change of it needs no new solve."""
     stockpile: StockpileSettings | None = None
     """Piles where ore may wait for a later period. Each mixes, so what comes off has that pile's mean grades."""
     blend: Annotated[Blend, BeforeValidator(lambda given: {} if given is None else given)] = {}
@@ -174,7 +184,7 @@ class ScheduleSettings(Section):
     def defining(self) -> dict[str, Any]:
         """The settings that change what a schedule may be or is worth. Defaults are left out."""
         idle = {"gap"} if self.unit == "bench_phase" else {"gap", "phases", "shells"}
-        return self.model_dump(exclude=idle, exclude_defaults=True)
+        return self.model_dump(exclude=idle | {"tax"}, exclude_defaults=True)
 
     def check_against(self, economics: EconomicsSettings) -> None:
         """Refuse processes and elements that `economics` lacks. Raises Invalid, with a path from the config's top."""

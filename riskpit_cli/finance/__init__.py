@@ -1,5 +1,6 @@
-"""Money over time: the one place where cash is discounted and the costs of the mine's life are paid."""
+"""Money over time: the one place where cash is discounted, and where the mine's life and its tax are paid for."""
 
 from riskpit_cli.finance.cash_flow import CashFlowModel
+from riskpit_cli.finance.statement import Operations, Statement
 
-__all__ = ["CashFlowModel"]
+__all__ = ["CashFlowModel", "Operations", "Statement"]

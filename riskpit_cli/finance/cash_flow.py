@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from riskpit_cli.config.schedule import ScheduleSettings, by_period
+from riskpit_cli.config.schedule import ScheduleSettings, Tax, by_period
 from riskpit_cli.support.arrays import Floats, Ints
 
 
@@ -33,11 +33,18 @@ class CashFlowModel:
     capital_cost: tuple[float, ...] = (0.0,)
     """At the start, and then by period. The last entry does not repeat."""
     closure_cost: float = 0.0
+    tax: Tax | None = None
+    """Only a `Statement` pays it. All else here is before tax."""
 
     @classmethod
     def of(cls, settings: ScheduleSettings) -> Self:
         fixed, capital = (tuple(np.atleast_1d(cost).tolist()) for cost in (settings.fixed_cost, settings.capital_cost))
-        return cls(settings.discount_rate or 0.0, settings.periods_early, fixed, capital, settings.closure_cost)
+        rate = settings.discount_rate or 0.0
+        return cls(rate, settings.periods_early, fixed, capital, settings.closure_cost, settings.tax)
+
+    def times(self, periods: int) -> Floats:
+        """(periods + 1,): when the cash of the start and of periods 1, 2, ... counts as paid."""
+        return np.append(0.0, np.arange(1, periods + 1) - self.periods_early)
 
     def discount(self, periods: int) -> Floats:
         """(periods,): what the cash of periods 1, 2, ... is multiplied by."""
