@@ -10,8 +10,7 @@ from riskpit_cli.mine.samples import OutOfSample
 from riskpit_cli.scheduling.schedule import Schedule
 from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.store.folder import Results, require_results
-from riskpit_cli.store.provenance import header_of, schedule_header_of
-from riskpit_cli.store.run import stored_results
+from riskpit_cli.store.provenance import header_of, schedule_header_of, stored_results
 from riskpit_cli.store.schedules import StoredSchedules
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.monitor import Monitor, recorded_warnings
@@ -54,8 +53,9 @@ def report(
             pits, schedules = checked_plans(mine, plans)
             if not pits and not schedules:
                 raise InputError("report: there is nothing to report. Give it pits, such as those of sweep(config).")
-            scheduled = StoredSchedules(schedule_header_of(mine.config, mine.model), schedules) if schedules else None
-            results = Results.of(Results(header_of(mine.config, mine.model), pits), scheduled)
+            header = header_of(mine.config, mine.model)
+            scheduled = StoredSchedules(schedule_header_of(mine.config, header), schedules) if schedules else None
+            results = Results.of(Results(header, pits), scheduled)
         made = make_report(mine, results, out_of_sample, probability, workers, warnings)
     if path is not None:
         made.save(path)

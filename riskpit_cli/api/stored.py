@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, TypedDict, Unpack
 from riskpit_cli.api.pits import ConfigOrPath, as_config, evaluated, working
 from riskpit_cli.config import Config
 from riskpit_cli.mine.samples import OutOfSample
+from riskpit_cli.resumable.pits import PitRun
+from riskpit_cli.resumable.schedules import ScheduleRun
 from riskpit_cli.runs.specs import Alphas
 from riskpit_cli.runs.workers import Workers
 from riskpit_cli.store import merging
 from riskpit_cli.store.folder import Results, write_files
 from riskpit_cli.store.lock import catch_up, holding
-from riskpit_cli.store.run import Run, stored_results
-from riskpit_cli.store.schedule_run import ScheduleRun
+from riskpit_cli.store.provenance import stored_results
 from riskpit_cli.store.scores import score_files
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.monitor import Monitor, recorded_warnings
@@ -39,7 +40,7 @@ def solve(config: ConfigOrPath, *, overwrite: bool = False, **options: Unpack[Op
     """`riskpit solve`."""
     config = _with_folder(config)
     with _in_folder(config.output, options) as workers:
-        return Run(config, workers, overwrite).solve()
+        return PitRun(config, workers, overwrite).solve()
 
 
 def sweep(
@@ -50,7 +51,7 @@ def sweep(
     if shard:
         config = config.model_copy(update={"output": merging.shard_folder(config, *shard)})
     with _in_folder(config.output, options) as workers:
-        return Run(config, workers, overwrite).sweep(shard)
+        return PitRun(config, workers, overwrite).sweep(shard)
 
 
 def tune(
@@ -64,7 +65,7 @@ def tune(
     """`riskpit tune`. The one pit has the candidates in `details["tuning"]`."""
     config = _with_folder(config)
     with _in_folder(config.output, options) as workers:
-        return Run(config, workers, overwrite).tune(folds, sector_sizes)
+        return PitRun(config, workers, overwrite).tune(folds, sector_sizes)
 
 
 def schedule(

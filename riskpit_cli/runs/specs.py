@@ -112,14 +112,24 @@ def schedule_specs(
 
 
 def shells_to_solve(config: Config, pits: Sequence[Pit], unfinished: Sequence[str] = ()) -> list[PitSpec]:
-    """The revenue factors that a schedule of bench-phases needs, unless these pits have enough shells."""
+    """The revenue factors that a schedule of bench-phases needs beyond these pits, from the lowest.
+
+    They are those of the sweep if the pits have too few shells, or if their sweep was stopped. Then they are completed
+    up to a factor of 1, unless the config names `final_pit` or `shells`.
+    """
     settings = config.schedule
     if settings is None or settings.unit != "bench_phase" or settings.shells not in (None, "revenue_factor"):
         return []
-    specs = [PitSpec("revenue_factor", factor=factor) for factor in sorted(config.sweep.revenue_factors or _SHELLS)]
-    shells = [pit for pit in pits if pit.spec.factor is not None]
-    cut_short = any(pit.status == "interrupted" for pit in shells) or any(spec.label in unfinished for spec in specs)
-    return specs if cut_short or len(shells) < max(settings.phases or USUAL_PHASES, 2) else []
+    shells = {pit.spec.factor: pit for pit in pits if pit.spec.factor is not None}
+    held = {factor for factor, pit in shells.items() if pit.status != "interrupted"}
+    factors, swept = set(shells), config.sweep.revenue_factors or _SHELLS
+    stopped = held != factors or any(PitSpec("revenue_factor", factor=each).label in unfinished for each in swept)
+    if stopped or len(shells) < max(settings.phases or USUAL_PHASES, 2):
+        factors.update(swept)
+    if settings.final_pit is None and settings.shells is None:
+        highest = max((factor for factor in factors if factor <= 1), default=0)
+        factors.update(factor for factor in _SHELLS if factor > highest)
+    return [PitSpec("revenue_factor", factor=factor) for factor in sorted(factors - held)]
 
 
 def final_pit_of(config: Config, pits: Sequence[Pit]) -> Pit | None:

@@ -63,6 +63,15 @@ class Results:
     def summary(self) -> dict[str, Any]:
         return {"version": VERSION, "pits": records_of(self.pits), **self.header}
 
+    def files(self, masks: MaskWriter) -> dict[str, bytes]:
+        """The pits' three files."""
+        summary = self.summary()
+        return {
+            SUMMARY: json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n",
+            MASKS: masks.image(self.pits),
+            PIT_TABLE: csv_bytes(pit_rows(summary["pits"]), FIRST_COLUMNS),
+        }
+
     def to_frame(self) -> Any:
         """A row for each pit, as in pits.csv. Without pits, a row for each schedule."""
         return frame_of(pit_rows(records_of(self.pits))) if self.pits else self.schedules.to_frame()
@@ -98,17 +107,6 @@ def require_results(folder: Path) -> Results:
         first = command_line("merge", folder) if (folder / SHARDS).is_dir() else "riskpit solve`, `sweep` or `schedule"
         raise InputError(f"{folder}: holds no pits and no schedules. Run `{first}` first, or name --output.")
     return Results.of(results, scheduled)
-
-
-def write_results(folder: Path, results: Results, masks: MaskWriter, outdated: Sequence[str] = ()) -> list[str]:
-    """The pits' three files, as `write_files` writes them."""
-    summary = results.summary()
-    files = {
-        SUMMARY: json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n",
-        MASKS: masks.image(results.pits),
-        PIT_TABLE: csv_bytes(pit_rows(summary["pits"]), FIRST_COLUMNS),
-    }
-    return write_files(folder, files, outdated)
 
 
 def write_files(folder: Path, files: Mapping[str, bytes], outdated: Sequence[str] = ()) -> list[str]:

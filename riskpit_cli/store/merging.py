@@ -32,7 +32,7 @@ def merge(folders: Sequence[Path], output: Path, overwrite: bool, partial: bool,
         monitor.warn(f"{gap}.")
     header = {key: value for key, value in next(iter(parts.values())).header.items() if key != "shard"}
     header["config"] = header["config"] | {"output": str(output.resolve())}
-    collection, labels = Collection(output, header, overwrite, monitor), []
+    collection, labels = Collection[Pit](output, header, overwrite, monitor), []
     for part in parts.values():
         collection.header["auto_alphas"] |= part.header.get("auto_alphas", {})
         labels += [*part.header.get("shard", {}).get("sweep", ()), *(pit.label for pit in part.pits), *part.unfinished]
@@ -42,7 +42,7 @@ def merge(folders: Sequence[Path], output: Path, overwrite: bool, partial: bool,
     for pit in pits.values():
         collection.add(pit)
     collection.save()
-    results = collection.results(label for label in labels if label in pits)
+    results = Results(collection.header, [collection.plans[label] for label in labels if label in pits])
     for warning in merged_warnings(results.pits):
         monitor.warn(warning)
     return results

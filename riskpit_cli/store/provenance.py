@@ -1,23 +1,34 @@
-"""What a folder's pits were made from and with, and whether a stored pit can stand for a new solve."""
+"""What a folder's plans were made from and with, and whether a stored plan can stand for a new solve."""
 
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from riskpit_cli.config import Config
+from riskpit_cli.config.schedule import ScheduleSettings
 from riskpit_cli.model import BlockModel
-from riskpit_cli.runs.fingerprint import digest, input_checksums
-from riskpit_cli.runs.specs import risk_levels
+from riskpit_cli.runs.fingerprint import differences, digest, input_checksums
+from riskpit_cli.runs.merging import have_same_phases, merged_schedule
+from riskpit_cli.runs.specs import pits_to_follow, risk_levels
+from riskpit_cli.scheduling.schedule import Schedule
 from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.solvers.spec import PitSpec
+from riskpit_cli.store.folder import Results, require_results
 from riskpit_cli.store.masks import mask_digest
 from riskpit_cli.store.schedules import SETTINGS
+from riskpit_cli.support.errors import InputError, listing
+from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.version import __version__
 
+if TYPE_CHECKING:
+    from riskpit_cli.mine.mine import Mine
+
 RECIPE = "solved_with"
-"""The key, in a pit's details, of all that shaped it beyond its spec and the folder's inputs."""
+"""The key, in a plan's details, of all that shaped it beyond its spec and the folder's inputs."""
+HORIZON = "periods_allow_for_sinking"
+"""A key of a schedule's recipe. A release that did not write it chose too few periods for some sinking rates."""
 _LIBRARIES = ("numpy", "numba", "pyomo", "highspy", "h5py")
 
 
@@ -36,9 +47,9 @@ def header_of(config: Config, model: BlockModel) -> dict[str, Any]:
     }
 
 
-def schedule_header_of(config: Config, model: BlockModel) -> dict[str, Any]:
-    """What schedules.json says. Its schedules also depend on the periods and the rates."""
-    header, settings = header_of(config, model), config.schedule.defining() if config.schedule else {}
+def schedule_header_of(config: Config, header: dict[str, Any]) -> dict[str, Any]:
+    """What schedules.json says, from the `header_of` the pits. Schedules also depend on the periods and the rates."""
+    settings = config.schedule.defining() if config.schedule else {}
     if settings.get("unit") == "bench_phase" and config.widths.phase is not None:
         settings |= {"widths.phase": config.widths.phase, "widths.phase_tolerance": config.widths.phase_tolerance}
     return header | {"checksums": header["checksums"] | {SETTINGS: digest(settings)}}
@@ -53,9 +64,13 @@ class Recipes:
         chain = risk_levels(specs) if nested else []
         self._outer = dict(zip(chain, [None, *chain], strict=False))
 
-    def stamped(self, pit: Pit, pits: Mapping[PitSpec, Pit]) -> Pit:
-        """A pit just solved, with its recipe. `pits` holds those that came before it."""
-        return replace(pit, details=pit.details | {RECIPE: self._recipe(pit.spec, pits)})
+    def stamped(self, stream: Iterable[Pit], known: Mapping[PitSpec, Pit]) -> Iterator[Pit]:
+        """The pits of the stream, each with its recipe. One that has a part of a recipe already keeps that."""
+        pits = dict(known)
+        for pit in stream:
+            recipe = self._recipe(pit.spec, pits) | pit.details.get(RECIPE, {})
+            pits[pit.spec] = replace(pit, details=pit.details | {RECIPE: recipe})
+            yield pits[pit.spec]
 
     def reusable(self, stored: Sequence[Pit]) -> dict[PitSpec, Pit]:
         """The stored pits that this run would only find again."""
@@ -75,3 +90,65 @@ class Recipes:
         outer = self._outer[spec]
         inside = None if outer is None else {"label": outer.label, "mask_sha256": mask_digest(pits[outer].packed)}
         return self._common | {"inside": inside}
+
+
+def better_pit(new: Pit, earlier: Pit) -> Pit:
+    """The new pit, unless it was interrupted and is no better."""
+    is_no_better = (earlier.objective, -earlier.bound) >= (new.objective, -new.bound)
+    return earlier if new.status == "interrupted" and is_no_better else new
+
+
+def schedule_recipe(config: Config, pits: Sequence[Pit]) -> dict[str, Any]:
+    """How a run solves its schedules, in a folder with these pits."""
+    settings = config.schedule or ScheduleSettings()
+    return {
+        "riskpit": __version__,
+        "pits": {pit.label: mask_digest(pit.packed) for pit in pits_to_follow(config, pits)},
+        "gap": settings.gap,
+        "time_limit": config.solver.time_limit,
+    } | ({HORIZON: True} if settings.periods is None and settings.sinking_rate is not None else {})
+
+
+def is_of_problem(schedule: Schedule, recipe: dict[str, Any]) -> bool:
+    """Whether the recipe solves the schedule's own problem, though perhaps to another gap or time limit."""
+    return all(schedule.details.get(RECIPE, {}).get(key) == recipe.get(key) for key in ("riskpit", "pits", HORIZON))
+
+
+def is_reusable(schedule: Schedule, recipe: dict[str, Any]) -> bool:
+    """Whether a new solve would find no more: the schedule is within the gap, or its search ended as this one would."""
+    if schedule.status == "interrupted" or not is_of_problem(schedule, recipe):
+        return False
+    return (schedule.status == "optimal" and schedule.gap <= recipe["gap"]) or schedule.details[RECIPE] == recipe
+
+
+def better_schedule(new: Schedule, earlier: Schedule) -> Schedule:
+    """The best of both, so that a short search costs neither a better schedule of its problem nor a tighter bound."""
+    recipe = new.details[RECIPE]
+    if not (is_of_problem(earlier, recipe) and have_same_phases(new, earlier)):
+        return new
+    if new.status == "interrupted" and earlier.objective >= new.objective:
+        return earlier
+    merged = merged_schedule(new, earlier, recipe["gap"])
+    return replace(merged, details=merged.details | {RECIPE: recipe})
+
+
+def stored_results(mine: "Mine", monitor: Monitor) -> Results:
+    """The folder's pits and schedules, which must have been made from the mine's inputs.
+
+    Schedules at other rates than the config's are left out with a warning, since the pits do not depend on those.
+    """
+    folder, header = mine.config.output, header_of(mine.config, mine.model)
+    results, checksums = require_results(folder), schedule_header_of(mine.config, header)["checksums"]
+    fix = "Use the config and --set options that made them, or solve again with --overwrite."
+    if results.pits and (changed := differences(header["checksums"], results.header["checksums"])):
+        raise InputError(f"{folder}: its pits were made from other inputs (changed: {changed}). {fix}")
+    if results.scheduled and (changed := differences(checksums, results.scheduled.header["checksums"])):
+        fault = f"{folder}: its schedules were made from other inputs (changed: {changed})"
+        if not results.pits:
+            raise InputError(f"{fault}. {fix}")
+        monitor.warn(f"{fault}, so they are left out. {fix}")
+        results = replace(results, scheduled=None)
+    late = [f"the schedule {label}" for label in results.scheduled.unfinished] if results.scheduled else []
+    if unfinished := [*results.unfinished, *late]:
+        monitor.warn(f"{folder}: not finished: {listing(unfinished)}. Repeat the run that was stopped.")
+    return results
