@@ -8,9 +8,8 @@ from riskpit_cli.mine.block_figures import block_figures
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.mine.samples import chosen_sample
 from riskpit_cli.model import BlockModel
-from riskpit_cli.planning.nesting import pit_numbers
 from riskpit_cli.planning.phases import Phases
-from riskpit_cli.planning.shells import Shells
+from riskpit_cli.planning.shells import Shells, pit_numbers
 from riskpit_cli.scheduling.schedule import Schedule
 from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.solvers.spec import PitSpec

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from riskpit_cli.exports.lattice import corner_points, shared_points
+from riskpit_cli.mine.excavation import dug_cells, ground_cells
 from riskpit_cli.mine.network import Network
 from riskpit_cli.model import BlockModel
-from riskpit_cli.planning.ground import dug_cells, ground_cells
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 
 Corner = tuple[int, int]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from riskpit_cli.exports import FORMATS
 from riskpit_cli.exports.columns import Columns, block_columns, coded
 from riskpit_cli.exports.shapes import Shape, shape_of
+from riskpit_cli.mine.excavation import has_geometry
 from riskpit_cli.mine.mine import Mine
-from riskpit_cli.planning.ground import has_geometry
 from riskpit_cli.planning.phases import Phases
 from riskpit_cli.planning.shells import Shells, choose_shells, pit_labelled
 from riskpit_cli.runs.phases import phases_to_show

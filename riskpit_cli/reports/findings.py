@@ -8,13 +8,11 @@ import numpy as np
 
 from riskpit_cli.mine.block_figures import BlockFigures, block_figures
 from riskpit_cli.mine.description import describe
+from riskpit_cli.mine.excavation import has_geometry
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.mine.samples import OutOfSample, chosen_sample, in_sample_count
-from riskpit_cli.planning.ground import has_geometry
-from riskpit_cli.planning.nesting import families
-from riskpit_cli.planning.parcels import ParcelTally
-from riskpit_cli.planning.shells import Shells, choose_shells
-from riskpit_cli.planning.tables import Plan, check_rates, plan_pits
+from riskpit_cli.planning.shells import Shells, choose_shells, families
+from riskpit_cli.planning.tables import IncrementTally, Plan, check_rates, plan_pits
 from riskpit_cli.runs.phases import phases_to_show
 from riskpit_cli.runs.scoring import evaluate_pits
 from riskpit_cli.runs.workers import Workers
@@ -108,7 +106,7 @@ def gather(
         of_schedules = evaluation
     if pits:
         mapped = probability and has_geometry(mine.model)
-        tally = ParcelTally(mine, pits, sample, plan.phasing.pits() if plan.phasing else {})
+        tally = IncrementTally(mine, pits, sample, plan.phasing.pits() if plan.phasing else {})
         shares = next(
             (pit.block_data["probability"] for pit in pits if mapped and "probability" in pit.block_data), None
         )
@@ -117,7 +115,7 @@ def gather(
         if found.mining_probability is not None:
             shares = found.mining_probability[mine.network.cells]
         evaluation, cautions = replace(found.evaluation, schedules=of_schedules), [*found.cautions, *cautions]
-        plan = plan_pits(mine, pits, plan, tally.parcels(found.tallies), sample.weights, monitor)
+        plan = plan_pits(mine, pits, plan, tally.increments(found.tallies), sample.weights, monitor)
     for warning in (*merged_warnings(results.pits), *merged_warnings(schedules), *cautions):
         monitor.remind(warning)
     figures = block_figures(mine.valuer, mine.sample, list(config.economics.elements), monitor)

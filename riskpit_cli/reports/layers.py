@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskpit_cli.planning.nesting import pit_numbers
+from riskpit_cli.planning.shells import pit_numbers
 from riskpit_cli.reports.findings import Findings
 from riskpit_cli.reports.words import money_unit, spaced
 from riskpit_cli.support.arrays import Array, Floats

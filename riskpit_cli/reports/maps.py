@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from riskpit_cli.mine.excavation import dug_cells, ground_cells
 from riskpit_cli.mine.network import Network
 from riskpit_cli.model import BlockModel
-from riskpit_cli.planning.ground import dug_cells, ground_cells
 from riskpit_cli.reports.findings import Findings
 from riskpit_cli.reports.layers import LEVELS, layers_of
 from riskpit_cli.reports.words import length_name, name_of

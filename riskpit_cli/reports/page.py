@@ -8,7 +8,7 @@ import jinja2
 import yaml
 from markupsafe import Markup
 
-from riskpit_cli.planning.ground import has_geometry
+from riskpit_cli.mine.excavation import has_geometry
 from riskpit_cli.reports.check_tables import check_tables
 from riskpit_cli.reports.decision import headline, verdict_sheets
 from riskpit_cli.reports.findings import Findings

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskpit_cli.config.schedule import ScheduleSettings, by_period
+from riskpit_cli.mine.excavation import has_geometry
 from riskpit_cli.mine.mine import Mine
-from riskpit_cli.planning.ground import has_geometry
 from riskpit_cli.reports.decision import verdict_cell
 from riskpit_cli.reports.figures import (
     BLUE,

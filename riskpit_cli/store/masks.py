@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from riskpit_cli.model.hdf5 import reading_hdf5
-from riskpit_cli.planning.nesting import nested_families
+from riskpit_cli.planning.shells import nested_families
 from riskpit_cli.solvers.pit import PackedMask, Pit
 from riskpit_cli.support.arrays import Array
 
@@ -77,7 +77,7 @@ class MaskWriter:
 
 
 class _PitNumbers:
-    """`planning.nesting.pit_numbers` of a family that grows, at the cost of the new shells alone."""
+    """`planning.shells.pit_numbers` of a family that grows, at the cost of the new shells alone."""
 
     def __init__(self, block_count: int) -> None:
         self._holders = np.zeros(block_count, np.uint16)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
-from riskpit_cli.planning.nesting import blocks_outside
+from riskpit_cli.planning.shells import blocks_outside
 from riskpit_cli.solvers.pit import FIGURES, PackedMask, Pit, single_values
 from riskpit_cli.solvers.spec import PitSpec
 from riskpit_cli.store.masks import mask_digest

@@ -8,9 +8,8 @@ from scipy.sparse.csgraph import connected_components
 
 import riskpit_cli
 from riskpit_cli.mine.mine import open_mine
-from riskpit_cli.planning import annealing, phase_npv
-from riskpit_cli.planning.phase_npv import PhaseNpv
-from riskpit_cli.planning.phases import choose_phases, phase_shapes
+from riskpit_cli.planning.phases import annealing, choose_phases, estimate, phase_shapes
+from riskpit_cli.planning.phases.estimate import PhaseNpv
 from riskpit_cli.planning.shells import choose_shells
 from riskpit_cli.scheduling.planner import plan_schedule
 from riskpit_cli.solvers.spec import NEUTRAL
@@ -26,7 +25,7 @@ SQUARE = (3, 2)
 @pytest.fixture(autouse=True)
 def short_anneals(monkeypatch):
     monkeypatch.setattr(annealing, "_STAGES", 4)
-    monkeypatch.setattr(phase_npv, "_STEPS", 60)
+    monkeypatch.setattr(estimate, "_STEPS", 60)
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.kills import read_plainly
-from riskpit_cli.planning.nesting import pit_numbers
+from riskpit_cli.planning.shells import pit_numbers
 from riskpit_cli.solvers.pit import PackedMask, Pit
 from riskpit_cli.solvers.spec import PitSpec
 from riskpit_cli.store import masks

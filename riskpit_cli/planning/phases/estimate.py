@@ -20,7 +20,7 @@ from riskpit_cli.config.schedule import ScheduleSettings, by_period
 from riskpit_cli.finance import CashFlowModel
 from riskpit_cli.mine.economics import GradeValuer
 from riskpit_cli.mine.mine import Mine
-from riskpit_cli.planning.npv import yearly_rates
+from riskpit_cli.planning.rates import yearly_rates
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.monitor import Monitor
 

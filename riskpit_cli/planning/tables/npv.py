@@ -4,25 +4,13 @@ import math
 
 import numpy as np
 
-from riskpit_cli.config import Config
-from riskpit_cli.config.schedule import ScheduleSettings, by_period
+from riskpit_cli.config.schedule import ScheduleSettings
 from riskpit_cli.finance import CashFlowModel
 from riskpit_cli.support.arrays import Floats
 from riskpit_cli.support.jit import compiled
 
 _FULL = 1e-9
 """Less than this share of a year's capacity, or of a step, is rounding."""
-
-
-def yearly_rates(config: Config) -> Floats:
-    """(2, years): the most rock and the most ore in each year, where the last year's repeat. Processes are summed."""
-    schedule = config.schedule or ScheduleSettings()
-    given = schedule.processing_rate
-    plants = [given.get(name) for name in config.economics.processes] if isinstance(given, dict) else [given]
-    rates = [np.inf if rate is None else rate for rate in (schedule.mining_rate, *plants)]
-    years = max(len(rate) if isinstance(rate, tuple) else 1 for rate in rates)
-    mining, *processing = (by_period(rate, years) for rate in rates)
-    return np.array([mining, np.sum(processing, axis=0)], np.float64)
 
 
 def present_value(

@@ -12,9 +12,9 @@ from riskpit_cli.config import Config
 from riskpit_cli.config.schedule import USUAL_PHASES, ScheduleSettings
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.mine.widths import Square, air_cells, has_positions, main_width, narrow_blocks, read_square
-from riskpit_cli.planning.phase_npv import PhaseNpv
+from riskpit_cli.planning.phases.design import Designer
+from riskpit_cli.planning.phases.estimate import PhaseNpv
 from riskpit_cli.planning.shells import Shells
-from riskpit_cli.planning.wide_phases import Designer
 from riskpit_cli.solvers.widths import Width, trimmed
 from riskpit_cli.solvers.widths.formulation import pit_width
 from riskpit_cli.support.arrays import Floats, Ints, Mask

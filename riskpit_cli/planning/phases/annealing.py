@@ -14,7 +14,7 @@ import numpy as np
 from riskpit_cli.closure import Graph, dependents
 from riskpit_cli.closure.graph import head_of, past_the_list, stays_inside
 from riskpit_cli.mine.network import Network
-from riskpit_cli.planning.phase_npv import BASE, GAINS, ORE, ROCK, PhaseNpv
+from riskpit_cli.planning.phases.estimate import BASE, GAINS, ORE, ROCK, PhaseNpv
 from riskpit_cli.solvers.widths import Width
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.jit import in_place, inlined

@@ -16,9 +16,9 @@ import numpy as np
 
 from riskpit_cli.closure import needed
 from riskpit_cli.mine.network import Network
-from riskpit_cli.planning.annealing import annealed
-from riskpit_cli.planning.phase_npv import ROCK, PhaseNpv
-from riskpit_cli.planning.slivers import WAYS, Divider
+from riskpit_cli.planning.phases.annealing import annealed
+from riskpit_cli.planning.phases.estimate import ROCK, PhaseNpv
+from riskpit_cli.planning.phases.slivers import WAYS, Divider
 from riskpit_cli.solvers.pit import PackedMask
 from riskpit_cli.solvers.widths import Width, trimmed
 from riskpit_cli.support.arrays import Ints, Mask
