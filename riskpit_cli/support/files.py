@@ -4,6 +4,8 @@ import codecs
 import errno
 import hashlib
 import os
+import platform
+import re
 import secrets
 import time
 from collections.abc import Iterator
@@ -27,6 +29,8 @@ DRAFTS = ".*.????????.tmp"
 """The names of files that are not whole yet."""
 PATIENCE = 1.0
 """Seconds to wait for a file that another program has open. A virus scanner lets go well within that."""
+_ABANDONED = 24 * 3600
+"""Seconds without a write, after which a draft that another machine began counts as dead."""
 _drafts: set[Path] = set()
 
 
@@ -48,11 +52,15 @@ def replacing(path: Path, costly: bool = False) -> Iterator[Path]:
     """Yield a temporary path that becomes `path` if the block succeeds, and is removed if not.
 
     If `path` is open in another program, a `costly` file is kept under a new name, which the error gives.
+    A costly draft is named for its process, so that the next run can remove it if this one is killed.
     """
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    owner = f".{_machine()}-{os.getpid()}" if costly else ""
+    draft = path.with_name(f".{path.name}{owner}.{secrets.token_hex(4)}.tmp")
     _drafts.add(draft)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        if costly:
+            _discard_dead_drafts(path)
         yield draft
         with draft.open("r+b") as file:
             os.fsync(file.fileno())
@@ -94,6 +102,33 @@ def discard_drafts() -> None:
     for draft in list(_drafts):
         with suppress(OSError):
             draft.unlink()
+
+
+def _discard_dead_drafts(path: Path) -> None:
+    """Remove what killed runs left beside `path`: drafts of this machine's dead processes, and its own old ones."""
+    for draft in path.parent.glob(DRAFTS):
+        owner = re.search(rf"\.{_machine()}-(\d{{1,9}})\.\w{{8}}\.tmp$", draft.name)
+        with suppress(OSError):
+            old = draft.name.startswith(f".{path.name}.") and time.time() - draft.stat().st_mtime > _ABANDONED
+            if not _is_running(int(owner[1])) if owner else old:
+                draft.unlink()
+
+
+def _machine() -> str:
+    """A short name for the place in which process ids mean the same: a host, or a container on it."""
+    container = ""
+    with suppress(OSError):
+        container = str(Path("/proc/self/ns/pid").readlink())
+    return hashlib.sha256(f"{platform.node()}{container}".encode(errors="replace")).hexdigest()[:8]
+
+
+def _is_running(process: int) -> bool:
+    import psutil
+
+    try:
+        return bool(psutil.Process(process).status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error:
+        return bool(psutil.pid_exists(process))
 
 
 def unwritable(path: Path, error: OSError) -> InputError:
