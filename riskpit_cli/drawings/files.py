@@ -15,6 +15,7 @@ from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.tables import SourceTable
 from riskpit_cli.tables.content import read_content
+from riskpit_cli.tables.degrees import refuse_degrees
 from riskpit_cli.tables.units import length_unit
 
 _DXF_START = re.compile(rb"AutoCAD Binary DXF|(\xef\xbb\xbf)?\s*(999\s*\n.*\n\s*)*0\s*\n\s*SECTION\s")
@@ -58,6 +59,11 @@ class Site(NamedTuple):
         """Whether the box around these (k, 2 or more) points overlaps the box around the site."""
         pairs = zip(points.T, (self.east, self.north), strict=False)
         return all(drawn.min() <= own.max() and drawn.max() >= own.min() for drawn, own in pairs)
+
+    def refuse_degrees(self, path: Path, points: Floats) -> None:
+        """Raise if these (k, 2 or more) points are in degrees. A small, finely drawn shape on the site is not."""
+        if not self.meets(points) or np.ptp(points[:, :2], axis=0).max() < 1:
+            refuse_degrees(path, points[:, 0], points[:, 1])
 
 
 def read_drawing(path: Path, layer: str | None, site: Site, monitor: Monitor) -> list[Shape] | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from riskpit_cli.drawings.enclosed import Outline, enclosed_by, outline_of
 from riskpit_cli.drawings.files import Site, read_drawing, table_scale
@@ -15,6 +16,7 @@ from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.files import unicode_encoding
 from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.tables import SourceTable
+from riskpit_cli.tables.degrees import refuse_only_degrees
 from riskpit_cli.tables.names import find_axes, name_key
 from riskpit_cli.tables.sidefiles import filled_numbers, require_file, side_table
 
@@ -36,6 +38,7 @@ def read_outlines(path: Path, layer: str | None, site: Site, place: str, monitor
     if not outlines:
         where = "in it" if layer is None else f"on the layer '{layer}'"
         raise InputError(f"{path}: there is no closed outline {where}. Draw the area as a closed polyline or polygon.")
+    site.refuse_degrees(path, shapely.get_coordinates([outline.area for outline in outlines]))
     return outlines
 
 
@@ -45,6 +48,7 @@ def _from_table(table: SourceTable, site: Site, monitor: Monitor) -> Iterator[Ou
     if not table.named and len(table.columns) == 2:
         east, north = table.columns
     if east is None or north is None:
+        refuse_only_degrees(table)
         raise InputError(
             f"{table.path}: no columns of corners were found among {', '.join(table.columns[:20])}. "
             "Head them x and y, or east and north."

@@ -21,6 +21,7 @@ from riskpit_cli.support.errors import InputError, listing
 from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.support.words import counted
 from riskpit_cli.tables import read_table
+from riskpit_cli.tables.degrees import refuse_only_degrees
 from riskpit_cli.tables.names import find_coordinates
 from riskpit_cli.tables.sidefiles import filled_numbers
 
@@ -55,6 +56,7 @@ def ground_levels(
     else:
         shapes = _ground(path, shapes, monitor)
     points = np.concatenate([part for shape in shapes for part in shape.parts])
+    site.refuse_degrees(path, points)
     if not site.meets(points):
         raise InputError(f"{path}: the points lie wholly beside the model. Give both in the same coordinates.")
     if shapes[0].kind is Kind.FACES:
@@ -76,6 +78,7 @@ def _table_points(path: Path, site: Site, monitor: Monitor) -> Floats:
     table = read_table(path, monitor=monitor)
     columns = find_coordinates(table.columns) or (table.columns if not table.named else [])
     if len(columns) != 3:
+        refuse_only_degrees(table)
         raise InputError(f"{path}: a topography needs three columns, x, y and z. Name them in a header.")
     points = np.column_stack([filled_numbers(table, column) for column in columns])
     if len(coded := np.flatnonzero(np.isin(points[:, 2], _NO_DATA) | (np.abs(points) > 1e12).any(axis=1))):

@@ -97,6 +97,17 @@ _FILLERS = re.compile(
     r"blocks?|bloques?|blocos?|cell|coord\w*|utm|de|del|do|da|tot|total|dry|bulk|in|situ|insitu|sec[oa]|aparente"
     r"|ok|est|final|m|ft|feet|kt|st|short|long|metric|thousand|million"
 )
+_COMPASS = ("east easting eastings este leste", "north northing northings norte", "elevation elev rl cota elevacion")
+_AXIS_WORDS = {word: axis for axis, words in enumerate(_COMPASS) for word in words.split()}
+_AXIS_LETTERS = {"x": 0, "e": 0, "y": 1, "n": 1, "z": 2}
+_GRID = re.compile(
+    r"(mga|gda|amg|agd|utm|wgs|nad|p?sad|sirgas|etrs|itrf|epsg|nztm|osgb|bng|zone|zona|huso|fuso)(z?\d+[a-z]?)*"
+    r"|nat|national|orig|original|local|mine|mina|grid|best|final|actual|surveyed|survey|d?gps|rtk|lidar|dtm|ahd|a?m?sl"
+    r"|masl|msnm|collar|hole|dh|sample|mid|cent(re|er|roid|ro)|world|coord\w*|proj|projected"
+)
+"""Words that say which grid or survey a coordinate is from."""
+_GRID_DETAIL = re.compile(r"z?\d+[ns]?|m|ft|feet|met(re|er)s")
+_NO_POSITION = re.compile(r"min|max|from|to|start|end|toe|size|dim|inc|index|corner|origin|offset|error|dist\w*|delta")
 _KNOWN = {name for axes in _AXES.values() for names in axes for name in names} | set(" ".join(_SINGLE.values()).split())
 
 
@@ -110,6 +121,11 @@ def name_key(name: str) -> str:
 def name_words(name: str) -> list[str]:
     """The words of a name, without case or accents."""
     return [name_key(word) for word in re.findall(r"[^\W_]+", name)]
+
+
+def split_words(name: str) -> list[str]:
+    """Like `name_words`, but a capital also starts a word, as in `SampleID`. Symbols such as `CuEq` stay whole."""
+    return name_words(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z\d])(?=[A-Z][a-z]{2})", " ", name))
 
 
 def is_usual(name: str) -> bool:
@@ -136,7 +152,20 @@ def find_axes(columns: Sequence[str], role: str) -> tuple[str | None, str | None
             return f"_{centres[0]}", f"_{centres[1]}", f"_{centres[2]}"
     columns = sorted(columns, key=lambda column: column.startswith("_"))
     x, y, z = (next(iter(_matching(columns, names, (LENGTH,))), None) for names in _AXES[role])
+    if role == "centre" and not (x and y and z):
+        grids = coordinate_grids(columns)
+        own = next((axes for axes in grids if axes[0] and axes[1]), (x, y, None)) if not (x and y) else (x, y, None)
+        x, y, z = own[0], own[1], own[2] or z or next((axes[2] for axes in grids if axes[2]), None)
     return x, y, z
+
+
+def coordinate_grids(columns: Sequence[str]) -> list[tuple[str | None, str | None, str | None]]:
+    """For each grid that the names mention, its x, y and z, such as `MGA94_51_Easting`, `NAT_RL` or `ESTE_X`."""
+    grids: dict[tuple[str, ...], dict[int, str]] = {}
+    for column in columns:
+        if found := _axis_and_grid(column):
+            grids.setdefault(found[1], {}).setdefault(found[0], column)
+    return [(axes.get(0), axes.get(1), axes.get(2)) for axes in grids.values()]
 
 
 def find_coordinates(columns: Sequence[str]) -> Triple | None:
@@ -168,6 +197,22 @@ def require_column(columns: Sequence[str], wanted: str, place: object, flag: str
 def natural_key(name: str) -> list[tuple[int, str]]:
     """Sorts `sim2` before `sim10`."""
     return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name.casefold())]
+
+
+@lru_cache(maxsize=2**16)
+def _axis_and_grid(name: str) -> tuple[int, tuple[str, ...]] | None:
+    """Only `easting` and `northing` mean a coordinate beside any word: `slope_east` and `size_x` do not."""
+    words = split_words(re.sub(r"\([^)]*\)$", "", name))
+    axes = {_AXIS_WORDS[w] for w in words if w in _AXIS_WORDS} or {
+        _AXIS_LETTERS[w] for w in words if w in _AXIS_LETTERS
+    }
+    others = tuple(word for word in words if word not in _AXIS_WORDS and word not in _AXIS_LETTERS)
+    if len(axes) != 1 or any(map(_NO_POSITION.fullmatch, others)):
+        return None
+    unknown = [word for word in others if not _GRID.fullmatch(word)]
+    of_a_grid = not unknown or (len(unknown) < len(others) and all(map(_GRID_DETAIL.fullmatch, unknown)))
+    in_a_unit = all(word.isalpha() and _GRID_DETAIL.fullmatch(word) for word in unknown)
+    return (axes.pop(), others) if of_a_grid or in_a_unit or {"easting", "northing"} & set(words) else None
 
 
 def _matching(columns: Iterable[str], names: Sequence[str], kinds: tuple[str, ...]) -> list[str]:

@@ -62,10 +62,14 @@ class SourceTable:
     def columns(self) -> list[str]:
         return self.frame.columns
 
+    @property
+    def source(self) -> str:
+        """The file, and the sheet or element if it has several."""
+        return f"{self.path}:{self.part}" if self.part else str(self.path)
+
     def place(self, row: int) -> str:
         """Where a row of `frame` is in the file, such as `model.csv:12`."""
-        source = f"{self.path}:{self.part}" if self.part else str(self.path)
-        return f"{source}:row {row + 1}" if self.lines is None else f"{source}:{self.lines[int(row)]}"
+        return f"{self.source}:row {row + 1}" if self.lines is None else f"{self.source}:{self.lines[int(row)]}"
 
     def drop_totals(self) -> None:
         """Leave out the closing rows that a spreadsheet's author labelled as sums or means."""

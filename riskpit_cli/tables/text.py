@@ -74,9 +74,11 @@ def _read_delimited(
     rows = [split_line(line, separator) for line in lines]
     heading = find_heading(rows)
     if heading is None:
+        if sum(not is_empty_or_comment(row) for row in rows) == 1 and len(lines) < HEAD_ROWS:
+            raise InputError(f"{path}: there is only a header, and no rows of numbers. Export it again with its rows.")
         raise InputError(
-            f"{path}: no rows of numbers in the first {len(lines)} lines. Export a table with a row for each block; "
-            "if this is one, pass --separator or --skip-rows."
+            f"{path}: no rows of numbers in the first {len(lines)} lines. Export the table with its rows; "
+            "if it has them, pass --separator or --skip-rows."
         )
     width = Counter(len(row) for row in rows[heading.first_data :] if not is_empty_or_comment(row)).most_common(1)[0][0]
     heading = dialects.past_micromine_grid(dialects.with_isatis_fields(heading, lines, width), rows, width)

@@ -122,7 +122,7 @@ def _choose_sheet(path: Path, book: fastexcel.ExcelReader, options: TableOptions
         if heading := find_heading(heads[sheet]):
             tables[sheet] = heading
     if not tables:
-        raise InputError(f"{path}: no sheet has rows of numbers under its header. Put a row for each block in one.")
+        raise InputError(f"{path}: no sheet has rows of numbers under its header. Export the table with its rows.")
     likely = [sheet for sheet, heading in tables.items() if sum(map(is_usual, heading.names or [])) >= 3] or [*tables]
     if len(likely) > 1:
         raise InputError(f"{path}: the sheets {', '.join(map(repr, likely))} all hold tables. Choose one with --sheet.")

@@ -11,6 +11,7 @@ from riskpit_cli.importers.job import ImportOptions, Job, listing
 from riskpit_cli.importers.sources.source import Source
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.units import FOOT, known_unit
+from riskpit_cli.tables.degrees import refuse_degree_columns, refuse_only_degrees
 from riskpit_cli.tables.names import find_axes, find_columns
 from riskpit_cli.tables.units import length_unit
 
@@ -61,6 +62,7 @@ def require_coordinate_columns(source: Source, options: ImportOptions) -> Coordi
     if coordinates := find_coordinate_columns(source, options):
         return coordinates
     table = source.first
+    refuse_only_degrees(table)
     grid = (
         "If it lists a grid's cells in GSLIB order, pass --grid NX,NY,NZ and --block-size DX,DY,DZ. "
         "If its rows follow those of a file of blocks, pass --join-by row."
@@ -104,12 +106,17 @@ def tidy_positions(source: Source, job: Job) -> None:
 
 
 def settle_lengths(sources: Sequence[Source], job: Job) -> None:
-    """Give the sources the one unit of length that they state. Any but metres and feet is converted to metres."""
+    """Give the sources the one unit of length that they state.
+
+    Any but metres and feet is converted to metres, and degrees are refused.
+    """
     stated = {"--feet": FOOT} if job.options.feet else {}
     for source in sources:
         table, coordinates = source.first, find_coordinate_columns(source, job.options)
         indices = [axis.column for axis in coordinates.axes if axis.kind == "index"] if coordinates else []
         columns = [column for column in (coordinates.columns if coordinates else ()) if column not in indices]
+        if coordinates and not set(coordinates.positions[:2]) & set(indices):
+            refuse_degree_columns(table, coordinates.positions)
         unit = length_unit(table, columns, job.monitor)
         if unit and unit.symbol not in ("m", "ft", "US ft"):
             job.monitor.warn(f"{source.path}: lengths in {unit.text} become metres, in the flags and in exports too.")
