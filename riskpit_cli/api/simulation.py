@@ -20,7 +20,7 @@ def composite(
     """Desurvey and composite drill holes, as `riskpit composite` does. Each table is a path, or a data frame.
 
     Each flag of that command is a keyword: `collar="collar.csv"`, `survey=frame`, `length=12`, `cap={"cu": 5}`.
-    With `output`, the composites are also written there as CSV.
+    With `output`, the composites are also written there as CSV, and the result's `changes` beside them.
     """
     from riskpit_cli.simulation.drillholes.compositing import composite_holes
     from riskpit_cli.simulation.drillholes.tables import TableFinder
@@ -35,7 +35,9 @@ def composite(
             )
         composites = composite_holes(TableFinder(assays, options, monitor), options.length, options, True, monitor)
     if output is not None:
+        composites.changes.require_room_beside(Path(output))
         composites.save(output)
+        composites.changes.save_beside(Path(output), monitor)
     return composites
 
 

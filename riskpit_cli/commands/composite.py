@@ -2,15 +2,18 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from riskpit_cli.commands.import_ import _reading
 from riskpit_cli.commands.options import together
 from riskpit_cli.commands.session import Session, in_session
-from riskpit_cli.reports.table import Table
+from riskpit_cli.reports.table import Table, amount, percent
 from riskpit_cli.support.words import command_line, counted
+
+if TYPE_CHECKING:
+    from riskpit_cli.simulation.drillholes.changes import Changes
 
 sample_options = together(
     click.option("--collar", metavar="FILE|SHEET", help="The collars: each hole's id, x, y and z."),
@@ -20,6 +23,8 @@ sample_options = together(
     click.option("--lithology", metavar="FILE|SHEET", help="Logged intervals, if the assays lack the --domain."),
     click.option("--cap", metavar="GRADE=NUMBER", multiple=True, help="Lower higher assays to this; repeatable."),
     click.option("--unassayed", metavar="omit|zero", help="Gaps and unassayed lengths.  [default: omit, and warn]"),
+    click.option("--unsurveyed", metavar="vertical|omit", help="Holes with no angles.  [default: vertical, and warn]"),
+    click.option("--mend", is_flag=True, help="Settle overlaps and duplicates, and leave out rows that have no place."),
     click.option("--below-detection", metavar="half|zero|limit", help="For <0.01, and then -0.01.  [default: half]"),
     click.option(
         "--dips",
@@ -56,6 +61,7 @@ def command(session: Session, assays: Path, output: Path, **flags: Any) -> None:
       riskpit composite drilling.xlsx --length 40 --feet --domain ROCK --cap cu=5 -o composites.csv
     """
     from riskpit_cli.api.simulation import composite
+    from riskpit_cli.simulation.first_run import simulate_flags
 
     made = composite(assays, output=output, monitor=session.monitor, **flags)
     unit, holes = made.length_unit, len(set(made.holes))
@@ -68,6 +74,7 @@ def command(session: Session, assays: Path, output: Path, **flags: Any) -> None:
         "length_unit": unit,
         "dips": made.dips,
         "grades": [asdict(row) for row in made.balance],
+        "changes": [asdict(total) for total in made.changes.totals],
     }
     rows = [
         [
@@ -78,20 +85,30 @@ def command(session: Session, assays: Path, output: Path, **flags: Any) -> None:
         for row in made.balance
     ]
     headings = ["grade", "assays", f"length ({unit})", "mean", "composites", f"length ({unit})", "mean"]
-    grades = (flags["grade"] and [row.grade for row in made.balance]) or [made.balance[0].grade]
-    then = [word for grade in grades for word in ("--grade", grade)] + ["--domain", made.domain] * bool(made.domain)
-    size = ",".join(f"{length:g}" for length in made.block_size())
+    then = simulate_flags(made, bool(flags["grade"]), session.monitor)
     dips = f", with dips taken as {made.dips}" if made.dips else ""
     session.show(
         data,
+        *change_tables(made.changes),
         Table("Metal before and after compositing", headings, rows),
         conclusion=f"Wrote {counted(len(made.holes), 'composite')} of {made.length:g} {unit} from "
         f"{counted(holes, 'hole')} to {output}{dips}.",
-        next_command=command_line(
-            "simulate", output, *then, *["--feet"] * (unit == "ft"), "--block-size", size, "-o", "model.h5"
-        ),
+        next_command=command_line("simulate", output, *then, "-o", "model.h5"),
         details=[f"Holes without assays: {', '.join(made.holes_without_assays) or 'none'}"],
     )
+
+
+def change_tables(changes: "Changes") -> list[Table]:
+    """What was changed or left out, if anything was: each reason, with the grade that has the most at stake."""
+    rows = [
+        [
+            *(Path(total.file).name, total.reason, total.action, total.column or "-", f"{total.rows:,}"),
+            *(amount(total.length), amount(total.metal), percent(total.share)),
+        ]
+        for total in changes.largest_totals()
+    ]
+    headings = ["table", "reason", "action", "column", "rows", "length", "metal", "share"]
+    return [Table("Rows changed or left out (metal is length times grade)", headings, rows, 4)] if rows else []
 
 
 def _cells(count: int, length: float, mean: float | None) -> tuple[str, str, str]:

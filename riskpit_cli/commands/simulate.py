@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from riskpit_cli.commands.composite import sample_options
+from riskpit_cli.commands.composite import change_tables, sample_options
 from riskpit_cli.commands.session import Session, in_session
 from riskpit_cli.reports.table import Table, amount, percent
 from riskpit_cli.support.words import command_line, counted
@@ -69,6 +69,7 @@ def command(session: Session, samples: Path, output: Path, **flags: Any) -> None
     config = result.config or output.with_suffix(".yaml")
     session.show(
         result.to_dict() | {"model": str(output)},
+        *change_tables(result.changes),
         _summary(result),
         conclusion=f"Wrote {counted(result.realisations, 'realisation')} of {result.blocks:,} blocks to {output}"
         + (f"; put your economics in {config}." if result.config else "."),

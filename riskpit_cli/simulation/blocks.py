@@ -124,7 +124,7 @@ def block_domains(blocks: TargetBlocks, samples: Samples, monitor: Monitor) -> t
             distinct, which = np.unique(blocks.source.attribute(stored), return_inverse=True)
             spelt = {code.casefold(): code for code in np.unique(samples.domains).tolist()}
             codes = [spelt.get(code.casefold(), code) for code in map(domain_code, distinct.tolist())]
-            if not set(codes) & set(spelt.values()):
+            if not set(codes) & set(spelt.values()) - {""}:
                 raise InputError(
                     f"{blocks.source.path}: its {stored} holds {listing(codes)}, but the samples' holds "
                     f"{listing(list(spelt.values()))}. Give both the same codes."

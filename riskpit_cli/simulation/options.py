@@ -47,6 +47,8 @@ class SampleOptions:
     dips: str | None = None
     depth_unit: str | None = None
     unassayed: str | None = None
+    unsurveyed: str | None = None
+    mend: bool = False
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,8 @@ def _whole(lowest: int, highest: int) -> Parser:
 _PARSERS: dict[str, Parser] = {
     **dict.fromkeys(("collar", "survey", "lithology"), (lambda given: given, "a table")),
     **dict.fromkeys(
-        ("length", "composite", "max_distance"), (lambda given: as_number(given, 1e-3, 1e9), "a length above 0")
+        ("length", "composite", "max_distance"),
+        (lambda given: as_number(given, 1e-3, 1e9), "a length of at least 0.001"),
     ),
     "grade": (_assignments, "of the form COLUMN or NAME=COLUMN"),
     "variogram": (_assignments, "a variogram"),
@@ -123,6 +126,7 @@ _PARSERS: dict[str, Parser] = {
     "dips": one_of(("positive-down", "negative-down", "from-vertical")),
     "depth_unit": one_of(("m", "ft")),
     "unassayed": one_of(("omit", "zero")),
+    "unsurveyed": one_of(("vertical", "omit")),
     "like": (lambda given: given if isinstance(given, BlockModel) else Path(given), "a model or its path"),
     "density": (lambda given: as_number(given, 0.5, 10), "a density in t/m3, such as 2.7"),
     "decluster": SIZE,

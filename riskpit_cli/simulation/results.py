@@ -1,9 +1,10 @@
 """What a simulation made, and how well it reproduces and predicts the samples."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from riskpit_cli.model import BlockModel
+from riskpit_cli.simulation.drillholes.changes import Changes
 from riskpit_cli.simulation.realisations import CrossValidation
 from riskpit_cli.simulation.reproduction import HistogramRow, VariogramRow
 from riskpit_cli.support.frames import frame_of
@@ -63,6 +64,8 @@ class Simulation:
     declustering_cell: list[float] | None
     populations: list[Population]
     correlations: list[Correlation]
+    changes: Changes = field(default_factory=Changes)
+    """The rows of the tables that were changed or left out."""
 
     def to_frame(self) -> Any:
         """A row for each grade in each domain, with the shares that cross-validation found inside p10 to p90."""
@@ -79,9 +82,10 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         """What --json prints. The first grade's first domain is also described at the top level."""
-        data = {field.name: getattr(self, field.name) for field in fields(self)}
+        data = {each.name: getattr(self, each.name) for each in fields(self)}
         data["model"] = str(self.model.path)
         data |= {key: [asdict(row) for row in data[key]] for key in ("populations", "correlations")}
+        data["changes"] = [asdict(total) for total in self.changes.totals]
         first = data["populations"][0]
         data |= {key: first[key] for key in ("grade", "variogram_model", "cross_validation", "histogram", "variogram")}
         return data | {"variogram_fitted": first["variogram_origin"] != "given"}

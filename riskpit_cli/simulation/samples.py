@@ -1,6 +1,6 @@
 """The samples to simulate from: ready composites, or drill holes that are composited first."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,20 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from riskpit_cli.importers.job import Lengths, point
+from riskpit_cli.simulation.drillholes.changes import Changes
 from riskpit_cli.simulation.drillholes.collars import coordinate_unit
 from riskpit_cli.simulation.drillholes.compositing import composite_holes
 from riskpit_cli.simulation.drillholes.findings import Findings
+from riskpit_cli.simulation.drillholes.first_grid import block_count, coarsened
 from riskpit_cli.simulation.drillholes.grades import (
     capped,
     domain_codes,
-    grade_columns,
+    metals_by_column,
     name_and_column,
     plain_name,
-    read_grade,
+    read_grades,
 )
-from riskpit_cli.simulation.drillholes.tables import TableFinder, coordinate_columns, source, usual_column
+from riskpit_cli.simulation.drillholes.tables import TableFinder, coordinate_columns, usual_column
 from riskpit_cli.simulation.normal_scores import REMOTE, STRAY, remoteness
 from riskpit_cli.simulation.options import SimulationOptions
 from riskpit_cli.support.arrays import Array, Floats, Ints
@@ -30,10 +32,23 @@ from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.support.units import FOOT
 from riskpit_cli.support.words import counted
 from riskpit_cli.tables import SourceTable
+from riskpit_cli.tables.degrees import refuse_degree_columns
 from riskpit_cli.tables.names import match_column, require_column
 
-_LEAST_SAMPLES = 10
-_OF_DRILL_HOLES = ("composite", "survey", "lithology", "interval", "survey_columns", "dips", "depth_unit", "unassayed")
+LEAST_SAMPLES, LEAST_TO_FIT = 10, 50
+"""The fewest samples to simulate from, and to fit a variogram to."""
+_TOO_MANY_BLOCKS = 2e7
+_OF_DRILL_HOLES = (
+    "composite",
+    "survey",
+    "lithology",
+    "interval",
+    "survey_columns",
+    "dips",
+    "depth_unit",
+    "unassayed",
+    "unsurveyed",
+)
 
 
 @dataclass(frozen=True)
@@ -52,12 +67,19 @@ class Samples:
     holes: Ints
     domain: str | None
     domains: Array
-    """(m,) codes, or "" without --domain."""
+    """(m,) codes. Samples without one, as all are without --domain, form the domain ""."""
     unit: float | None
     """The metres in one unit of length, if the file or a flag tells."""
     collars: Floats | None = None
     block_size: Lengths | None = None
     """One that suits the drill holes, if the samples were composited from them."""
+    changes: Changes = field(default_factory=Changes)
+    properties: tuple[str, ...] = ()
+    """Those of the `names` that are no grades, such as a density."""
+
+    def barren_value(self, name: str) -> float:
+        """What a block without samples holds: no metal, and the samples' mean of a property."""
+        return float(np.nanmean(self.grades[:, self.names.index(name)])) if name in self.properties else 0.0
 
 
 def take_samples(given: Any, options: SimulationOptions, monitor: Monitor) -> Samples:
@@ -76,9 +98,9 @@ def take_samples(given: Any, options: SimulationOptions, monitor: Monitor) -> Sa
     samples = _averaged(rows)
     for name, grades in zip(samples.names, samples.grades.T, strict=True):
         assayed = grades[~np.isnan(grades)]
-        if len(assayed) < _LEAST_SAMPLES:
+        if len(assayed) < LEAST_SAMPLES:
             raise InputError(
-                f"{samples.source}: {name} is assayed at only {counted(len(assayed), 'point')}, and {_LEAST_SAMPLES} "
+                f"{samples.source}: {name} is assayed at only {counted(len(assayed), 'point')}, and {LEAST_SAMPLES} "
                 "are needed. Check --grade and --xyz."
             )
         if assayed.min() == assayed.max():
@@ -93,79 +115,92 @@ def _composited(finder: TableFinder, options: SimulationOptions, monitor: Monito
         f"Made {counted(len(made.holes), 'composite')} of {made.length:g} {made.length_unit} from "
         f"{counted(len(set(made.holes)), 'hole')}{dips}"
     )
-    keep = made.domains != "" if made.domain else slice(None)
-    if made.domain and (made.domains == "").any():
-        monitor.warn(f"{made.source}: {counted((made.domains == '').sum(), 'composite')} without a domain: left out.")
+    size = made.block_size()
     return Samples(
         made.source,
         [row.grade for row in made.balance],
         {row.grade: row.unit for row in made.balance if row.unit},
-        made.points[keep],
-        made.grades[keep],
-        made.lengths[keep],
-        np.unique(made.holes[keep], return_inverse=True)[1],
+        made.points,
+        made.grades,
+        made.lengths,
+        np.unique(made.holes, return_inverse=True)[1],
         made.domain and plain_name(made.domain),
-        made.domains[keep],
+        made.domains,
         FOOT if made.length_unit == "ft" else None,
         made.collars,
-        made.block_size(),
+        coarsened(made.points, size)
+        if block_count(made.points, size) > _TOO_MANY_BLOCKS and not options.grid
+        else size,
+        made.changes,
+        made.properties,
     )
 
 
 def _from_table(table: SourceTable, options: SimulationOptions, monitor: Monitor) -> Samples:
-    findings = Findings(monitor)
+    findings = Findings(monitor, options.mend)
     axes = coordinate_columns(
         table, options.xyz, " Intervals down holes must be desurveyed: pass --collar and --survey."
     )
-    hole = require_column(table.columns, options.hole, source(table), "--hole") if options.hole else None
+    hole = require_column(table.columns, options.hole, table.source, "--hole") if options.hole else None
     hole, start, end = (
         hole or usual_column(table.columns, "hole"),
         *(usual_column(table.columns, r) for r in ("from", "to")),
     )
+    height = table.frame.height
+    ids = table.frame[hole].cast(pl.String).fill_null("").to_numpy().astype(str) if hole else np.full(height, "")
+    _refuse_degrees(table, axes, ids)
     domain, coded = name_and_column(table, options.domain, "--domain") if options.domain else ("", None)
-    columns = grade_columns(
-        table, options.grade, [c for c in (*axes, hole, coded, *((start, end) if start and end else ())) if c], False
-    )
-    named = "; ".join(f"the grade {name} is {column}" for name, column in columns.items())
-    monitor.note(f"{source(table)}: x, y and z are {', '.join(axes)}; {named}")
-    grades = [read_grade(table, *pair, options.below_detection, False, findings) for pair in columns.items()]
-    domains = domain_codes(table, coded, monitor) if coded else np.full(table.frame.height, "")
-    missing = np.isnan([grade.values for grade in grades]).T
-    wanted = np.asarray(domains != "" if coded else ~missing.all(axis=1))
-    rows = np.flatnonzero(wanted)
-    points = np.column_stack(
-        [findings.numbers(table, axis, required="the sample", among=wanted)[rows] for axis in axes]
-    )
+    taken = [column for column in (*axes, hole, coded, *((start, end) if start and end else ())) if column]
+    grades = read_grades(table, taken, options, False, False, findings)
+    named = "; ".join(f"the grade {grade.name} is {grade.column}" for grade in grades)
+    monitor.note(f"{table.source}: x, y and z are {', '.join(axes)}; {named}")
+    domains = domain_codes(table, coded, monitor) if coded else np.full(height, "")
+    assayed = ~np.isnan([grade.values for grade in grades]).all(axis=0)
+    wanted = assayed | (domains != "")
+    points = np.column_stack([findings.numbers(table, axis, required="the sample", among=wanted) for axis in axes])
     findings.raise_if_any()
-    if len(blank := np.flatnonzero(missing.all(axis=1))):
+    rows = np.flatnonzero(wanted & ~np.isnan(points).any(axis=1))
+    points = points[rows]
+    if len(blank := np.flatnonzero(~assayed)):
         monitor.warn(
-            f"{table.place(blank[0])}: {len(blank):,} of {counted(len(missing), 'sample')} have no "
-            f"{' or '.join(columns.values())} and are left out. If they were not assayed because they are barren, "
-            "write 0, or grades will be too high."
+            f"{table.place(blank[0])}: {len(blank):,} of {counted(height, 'sample')} have no "
+            f"{' or '.join(grade.column for grade in grades)} and are left out. If they were not assayed because "
+            "they are barren, write 0, or grades will be too high."
         )
-    if len(blank := np.flatnonzero(~wanted & ~missing.all(axis=1))):
-        monitor.warn(f"{table.place(blank[0])}: {counted(len(blank), 'sample')} without a {coded}: left out.")
-    if len(rows) >= _LEAST_SAMPLES and np.ptp(points, axis=0).any():
-        _check_positions(table, rows, points, monitor)
-    lengths = np.column_stack([_lengths(table, column) for column in columns.values()])
-    grades = capped(grades, options.cap, lengths[:, 0], monitor)
-    ids = (
-        table.frame[hole].cast(pl.String).fill_null("").to_numpy().astype(str)[rows] if hole else np.full(len(rows), "")
-    )
-    telling = (ids != "").all() and len(set(ids)) > 1
-    holes = np.unique(ids, return_inverse=True)[1] if telling else np.full(len(rows), -1)
+    if coded and len(blank := rows[domains[rows] == ""]):
+        monitor.warn(
+            f"{table.place(blank[0])}: there is no {coded} in {counted(len(blank), 'sample')}. They are a domain of "
+            "their own."
+        )
+    if len(rows) >= LEAST_SAMPLES and np.ptp(points, axis=0).any():
+        _check_positions(table, rows, points, bool(options.origin and options.grid), monitor)
+    lengths = np.column_stack([_lengths(table, grade.column) for grade in grades])
+    findings.changes.describe(table, "hole", ids)
+    findings.changes.describe(table, "length", lengths[:, 0])
+    metals, grades = metals_by_column(grades), capped(table, grades, options.cap, lengths, findings)
+    telling = (ids[rows] != "").all() and len(set(ids[rows])) > 1
     return Samples(
-        source(table),
-        list(columns),
+        table.source,
+        [grade.name for grade in grades],
         {grade.name: grade.unit for grade in grades if grade.unit},
         points,
         np.transpose([grade.values[rows] for grade in grades]),
         lengths[rows],
-        holes,
+        np.unique(ids[rows], return_inverse=True)[1] if telling else np.full(len(rows), -1),
         coded and (domain or plain_name(coded)),
         domains[rows],
         coordinate_unit(table, axes, findings) or (FOOT if options.feet else None),
+        changes=findings.changes.finish(table, metals, "", monitor),
+        properties=tuple(grade.name for grade in grades if not grade.metal),
     )
+
+
+def _refuse_degrees(table: SourceTable, axes: list[str], ids: Array) -> None:
+    """Samples down a steep hole lie very close in plan, so one of each hole is judged."""
+    places = None
+    if (ids != "").all() and all(map(table.is_numeric, axes)):
+        places = table.frame.select(axes).to_numpy()[np.unique(ids, return_index=True)[1]]
+    refuse_degree_columns(table, axes, places)
 
 
 def _lengths(table: SourceTable, grade: str) -> Floats:
@@ -176,7 +211,8 @@ def _lengths(table: SourceTable, grade: str) -> Floats:
     return np.where(lengths > 0, lengths, np.median(lengths[lengths > 0]))
 
 
-def _check_positions(table: SourceTable, rows: Ints, points: Floats, monitor: Monitor) -> None:
+def _check_positions(table: SourceTable, rows: Ints, points: Floats, placed: bool, monitor: Monitor) -> None:
+    """A very remote sample is an error, unless the user has `placed` the grid, which it then cannot stretch."""
     away = remoteness(points)
     worst = int(np.argmax(away))
     if away[worst] > REMOTE:
@@ -184,7 +220,7 @@ def _check_positions(table: SourceTable, rows: Ints, points: Floats, monitor: Mo
             f"{table.place(rows[worst])}: the sample at {point(points[worst])} lies {away[worst]:,.0f} times as far "
             f"out as most (remote samples: {np.sum(away > REMOTE):,}). Correct its coordinates, or remove the row."
         )
-        if away[worst] > STRAY:
+        if away[worst] > STRAY and not placed:
             raise InputError(message)
         monitor.warn(message)
     _, which, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)

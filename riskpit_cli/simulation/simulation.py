@@ -15,12 +15,13 @@ from threadpoolctl import threadpool_limits
 from riskpit_cli.importers.starter import write_starter_config
 from riskpit_cli.model import writing_model
 from riskpit_cli.simulation.blocks import TargetBlocks, block_domains, target_blocks
+from riskpit_cli.simulation.duration import Pace, announce_duration
 from riskpit_cli.simulation.options import SimulationOptions
 from riskpit_cli.simulation.realisations import DomainSimulator
 from riskpit_cli.simulation.reproduction import HistogramCheck, VariogramCheck
 from riskpit_cli.simulation.results import Correlation, Population, Simulation
 from riskpit_cli.simulation.samples import Samples, take_samples
-from riskpit_cli.simulation.spatial_model import DomainModel, Modeller, label
+from riskpit_cli.simulation.spatial_model import BLANK, DomainModel, Modeller, label
 from riskpit_cli.simulation.turning_bands import Sites, require_gstlearn
 from riskpit_cli.support.arrays import Array, Floats, Ints, Mask
 from riskpit_cli.support.errors import InputError, listing
@@ -45,11 +46,14 @@ def simulate(given: Any, output: Path | None, options: SimulationOptions, jobs: 
     if options.fixed_statistics:
         require_gstlearn()
     samples = take_samples(given, options, monitor)
+    if output:
+        samples.changes.require_room_beside(output)
     target = target_blocks(samples, options, monitor)
     with threadpool_limits(1):  # the work is shared out by blocks and by realisations
         points = target.upright(target.in_lattice(samples.points))
         modeller = Modeller(samples, points, target.frame.azimuth, options, monitor)
         graded = _graded_blocks(samples, target, modeller.spacing, options.max_distance, monitor)
+        announce_duration(int(graded.sum()), len(samples.names), options, jobs, monitor)
         codes, stored = block_domains(target, samples, monitor) if samples.domain else (np.full(len(graded), ""), True)
         domains = _domain_models(modeller, codes[graded], monitor)
         with writing_model(output, target.grid.centres(target.cells), target.grid.size, target.frame) as draft:
@@ -76,6 +80,8 @@ def simulate(given: Any, output: Path | None, options: SimulationOptions, jobs: 
                 dataset.attrs.update(seed=options.seed)
     for population in populations:
         _warn_of_misfit(population, options.fixed_statistics, monitor)
+    if output:
+        samples.changes.save_beside(output, monitor)
     config = output and write_starter_config(output, samples.names, units=samples.units)
     return Simulation(
         model=draft.model,
@@ -94,6 +100,7 @@ def simulate(given: Any, output: Path | None, options: SimulationOptions, jobs: 
         declustering_cell=list(modeller.cell) if modeller.cell else None,
         populations=populations,
         correlations=correlations,
+        changes=samples.changes,
     )
 
 
@@ -102,8 +109,8 @@ def _domain_models(modeller: Modeller, codes: Array, monitor: Monitor) -> list[D
     samples, (distinct, counts) = modeller.samples, np.unique(codes, return_counts=True)
     if len(unused := np.setdiff1d(samples.domains, distinct)):
         monitor.warn(
-            f"{samples.source}: no block lies in the {samples.domain} {listing(unused.tolist())}, so those samples "
-            "are not used."
+            f"{samples.source}: no block lies in the {samples.domain} {listing([code or BLANK for code in unused])}, "
+            "so those samples are not used."
         )
     models = []
     with monitor.stage("Fitting variograms", len(distinct)) as advance:
@@ -113,7 +120,8 @@ def _domain_models(modeller: Modeller, codes: Array, monitor: Monitor) -> list[D
             if lacking := [name for name, column in zip(samples.names, assayed.T, strict=True) if not column.any()]:
                 monitor.warn(
                     f"{samples.source}: there is no assay of {listing(lacking)} where {samples.domain} is "
-                    f"{code or 'blank'}, so the grade is 0 in {counted(count, 'block')}."
+                    f"{code or BLANK}, so the grade is 0 in {counted(count, 'block')}."
+                    + (" A property takes its mean." if set(lacking) & set(samples.properties) else "")
                 )
             advance()
     return models
@@ -130,17 +138,19 @@ def _simulate_domain(
     """Write the domain's blocks into each realisation of each grade."""
     model, options, monitor = simulator.model, simulator.options, simulator.monitor
     code, where = model.code or None, f" domain {model.code}" if model.code else ""
+    barren = {name: samples.barren_value(name) for name in samples.names}
 
     def write(name: str, index: int, grades: Floats | float) -> None:
-        row = datasets[name][index] if simulator.number else np.zeros(len(target.cells), np.float32)
+        row = datasets[name][index] if simulator.number else np.full(len(target.cells), barren[name], np.float32)
         row[blocks] = grades
         datasets[name][index] = row
 
     populations = []
-    for name, value in model.constants.items():
+    for name, constant in model.constants.items():
+        count = int(np.sum((samples.domains == model.code) & ~np.isnan(samples.grades[:, samples.names.index(name)])))
+        value = constant if count else barren[name]
         for index in range(options.realisations):
             write(name, index, value)
-        count = int(np.sum((samples.domains == model.code) & ~np.isnan(samples.grades[:, samples.names.index(name)])))
         figures = (value if count else None, value, value, value)
         populations.append(Population(name, code, count, len(blocks), *figures, None, None, None, [], []))
     if not model.grades:
@@ -164,6 +174,7 @@ def _simulate_domain(
         monitor.stage(f"Simulating{where}", options.realisations) as advance,
         closing(simulator.realisations(conditioning, sites, jobs)) as drawn,
     ):
+        pace = Pace(options.realisations, where, monitor)
         for index, (scores, grades) in enumerate(drawn):
             in_blocks = grades.reshape(len(grades), len(blocks), -1).mean(axis=2)
             means[:, index] = in_blocks.mean(axis=1)
@@ -172,6 +183,7 @@ def _simulate_domain(
                 write(grade.name, index, in_blocks[at])
                 histograms[at].add(grades[at], in_blocks[at])
                 variograms[at].add(scores[at])
+            pace.drawn(index + 1)
             advance()
     for at, grade in enumerate(model.grades):
         low, high = np.percentile(means[at], (10, 90)).tolist()

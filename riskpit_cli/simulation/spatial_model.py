@@ -15,7 +15,7 @@ from riskpit_cli.simulation.held_out import HeldOutErrors, held_out_errors
 from riskpit_cli.simulation.likelihood import Likelihood, VariogramUncertainty
 from riskpit_cli.simulation.normal_scores import NormalScores, cell_weights, normal_scores, sample_spacing
 from riskpit_cli.simulation.options import SimulationOptions
-from riskpit_cli.simulation.samples import Samples
+from riskpit_cli.simulation.samples import LEAST_TO_FIT, Samples
 from riskpit_cli.simulation.variogram import Variogram, parse_variogram
 from riskpit_cli.simulation.variogram_fitting import fit_variogram
 from riskpit_cli.support.arrays import Floats, Ints
@@ -23,7 +23,8 @@ from riskpit_cli.support.errors import InputError, listing
 from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.support.words import counted
 
-_LEAST_TO_FIT = 50
+BLANK = "blank"
+"""What messages and --variogram call the domain of the samples that have no code."""
 _LEAST_TO_CORRELATE = 10
 _LEAST_RESIDUAL = 0.02
 _HIGH_NUGGET = 0.8
@@ -102,6 +103,7 @@ class Modeller:
 
     def domain(self, code: str) -> DomainModel:
         grades = np.where((self.samples.domains == code)[:, None], self.samples.grades, np.nan)
+        shown = self._shown(code)
         counts, constants, order = (~np.isnan(grades)).sum(axis=0), {}, []
         for column in np.argsort(-counts, kind="stable").tolist():
             distinct = np.unique(grades[~np.isnan(grades[:, column]), column])
@@ -114,7 +116,7 @@ class Modeller:
         means, loadings, models = np.zeros(len(order)), np.eye(len(order)), []
         for index, column in enumerate(order):
             name, rows = self.samples.names[column], np.flatnonzero(~np.isnan(grades[members, column]))
-            transform = self._transform(members[rows], column, label(name, code))
+            transform = self._transform(members[rows], column, label(name, shown))
             scores[rows, index] = transform.scores
             known, factor = rows, transform.scores
             if index:
@@ -123,14 +125,17 @@ class Modeller:
                 loadings[index, index] = line[-1]
                 if not len(earlier):
                     self.monitor.warn(
-                        f"{label(name, code)} is assayed with another grade in fewer than {_LEAST_TO_CORRELATE} "
+                        f"{label(name, shown)} is assayed with another grade in fewer than {_LEAST_TO_CORRELATE} "
                         "samples, so it is simulated as if it were uncorrelated with them."
                     )
-                if len(complete) >= min(_LEAST_TO_FIT, len(rows)):
+                if len(complete) >= min(LEAST_TO_FIT, len(rows)):
                     known, factor = rows[complete], residuals
             fitted = self._factor_model(members, known, factor, column, code)
             models.append(GradeModel(name, rows, grades[members[rows], column], transform, *fitted))
         return DomainModel(code, members, self.points[members], self.azimuth, models, means, loadings, constants)
+
+    def _shown(self, code: str) -> str:
+        return code or (BLANK if self.samples.domain else "")
 
     def _transform(self, samples: Ints, column: int, subject: str | None) -> NormalScores:
         self.monitor.raise_if_stopped()
@@ -153,14 +158,15 @@ class Modeller:
         """The variogram, its origin and its uncertainty, and the errors, from a factor's values at the known rows."""
         name, points, holes = self.samples.names[column], self.points[members], self.samples.holes[members]
         likelihood = None if self.fixed else Likelihood(points[known], values, self.azimuth)
-        if variogram := self.given(name, code):
+        shown = self._shown(code)
+        if variogram := self.given(name, shown):
             origin = "given"
-        elif len(known) >= _LEAST_TO_FIT:
-            variogram, origin = self._fit(points[known], values, likelihood, label(name, code)), "fitted"
+        elif len(known) >= LEAST_TO_FIT:
+            variogram, origin = self._fit(points[known], values, likelihood, label(name, shown)), "fitted"
         else:
             variogram, origin = self._pooled_variogram(column), "pooled"
             self.monitor.warn(
-                f"{label(name, code)} has only {counted(len(known), 'sample')}, so it takes the variogram of all the "
+                f"{label(name, shown)} has only {counted(len(known), 'sample')}, so it takes the variogram of all the "
                 "domains together, and its grades stay within those samples' range. Merge it with a similar domain."
             )
         if likelihood is None:
@@ -188,10 +194,10 @@ class Modeller:
             ]
             groups = [group for group in groups if len(np.unique(grades[group])) > 1]
             points = self.points[np.concatenate(groups)]
-            if len(points) < _LEAST_TO_FIT:
+            if len(points) < LEAST_TO_FIT:
                 raise InputError(
                     f"simulate: {len(points)} samples of {name} are too few to fit a variogram, which takes "
-                    f'{_LEAST_TO_FIT}. Give one, as in --variogram "nugget 0.2 + spherical 0.8 150".'
+                    f'{LEAST_TO_FIT}. Give one, as in --variogram "nugget 0.2 + spherical 0.8 150".'
                 )
             scores = np.concatenate([self._transform(group, column, None).scores for group in groups])
             likelihood = None if self.fixed else Likelihood(points, scores, self.azimuth)
@@ -226,7 +232,7 @@ def _given_variograms(
     texts: Sequence[str], samples: Samples, monitor: Monitor
 ) -> Callable[[str, str], Variogram | None]:
     """A function from a grade and a domain to the most particular variogram that --variogram gives for them."""
-    codes = [code for code in np.unique(samples.domains).tolist() if code]
+    codes = [code or BLANK for code in np.unique(samples.domains).tolist() if samples.domain]
     known = [*samples.names, *codes, *(f"{name}/{code}" for name in samples.names for code in codes)]
     given = {}
     for text in texts:

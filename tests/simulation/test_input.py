@@ -1,6 +1,12 @@
+import re
+from types import SimpleNamespace
+
 import numpy as np
+import polars as pl
 import pytest
 
+import riskpit_cli
+from riskpit_cli.simulation import duration, simulation
 from tests.simulation.deposit import vertical_holes, write_samples
 
 
@@ -166,3 +172,59 @@ def test_the_header_gives_the_grade_its_unit_and_a_doubt_about_feet(riskpit, sim
     assert "--feet" in riskpit("simulate", path, "-o", tmp_path / "model.h5", "--block-size", 20, code=2).stderr
     assert simulate(path, "--feet")[0]["grade"] == "cu_ppm"
     assert 'grade_unit: "ppm"' in (tmp_path / "model.yaml").read_text()
+
+
+@pytest.mark.parametrize("from_holes", [False, True])
+def test_samples_without_a_code_are_a_domain_of_their_own(from_holes):
+    points = vertical_holes([(1000, 2000), (1040, 2000), (1000, 2040), (1040, 2040)], range(295, 230, -10))
+    lode = np.abs(points[:, 2] - 265) <= 10
+    table = pl.DataFrame(points, list("xyz"), orient="row").with_columns(
+        hole=np.repeat(np.arange(4), 7),
+        cu=np.where(lode, 1.9, 0.02) + np.arange(28) / 2800,
+        zone=np.where(lode, "LODE", ""),
+    )
+    flags = {"block_size": (20, 20, 10), "origin": (1000, 2000, 230), "grid": (2, 2, 7), "realisations": 3, "bands": 50}
+    if from_holes:
+        flags["collar"] = table[::7].select("hole", "x", "y", z=300)
+        table = table.select("hole", "cu", "zone", (295 - pl.col("z")).alias("from"), to=305 - pl.col("z"))
+    result = riskpit_cli.simulate(table, domain="zone", variogram=["spherical 1 60", "blank=spherical 1 30"], **flags)
+    assert {each.domain: each.blocks for each in result.populations} == {None: 16, "LODE": 12}
+    assert "30" in result.populations[0].variogram_model
+    assert result.model.to_frame()["cu_mean"].mean() == pytest.approx((3 * 1.9 + 4 * 0.02) / 7, abs=0.01)
+
+
+def test_far_blocks_have_no_metal_but_keep_a_density(holes):
+    table = pl.DataFrame(holes[0], list("xyz"), orient="row").with_columns(cu=holes[1], sg=2.5 + holes[1] / 10)
+    flags = {"block_size": 20, "max_distance": 12, "variogram": "spherical 1 60", "realisations": 1, "bands": 50}
+    blocks = riskpit_cli.simulate(table, grade=["cu", "sg"], **flags).model.to_frame()
+    assert blocks["cu_mean"].min() == 0
+    assert blocks["sg_mean"].min() > 2.5
+
+
+def test_simulate_lists_the_rows_that_it_changed(simulate, samples, tmp_path):
+    report, _ = simulate(appended(samples, "1,,1,0.5", "2,2,2,LNR"), "--mend")
+    assert pl.read_csv(tmp_path / "model.changes.csv")["line"].to_list() == [122, 123]
+    assert {total["reason"] for total in report["changes"]} == {"no coordinate or depth", "marked as not assayed"}
+
+
+def test_a_long_run_starts_with_an_estimate_of_its_time(riskpit, samples, tmp_path, monkeypatch):
+    def run(count):
+        flags = ("--block-size", 2, "-n", count, "--jobs", 1)
+        return riskpit("simulate", samples, "-o", tmp_path / "m.h5", *flags, code=2).stderr
+
+    def stop(*_):
+        raise riskpit_cli.InputError("stopped before the variograms")
+
+    monkeypatch.setattr(simulation, "_domain_models", stop)
+    assert re.search(r"100,000 realisations of [\d,]+ blocks will take roughly [\d.]+ hours with 1 job", run(100_000))
+    assert "will take" not in run(2)
+
+
+def test_the_pace_of_the_first_realisations_gives_the_time_left(monkeypatch, caplog):
+    clock = iter([0, 12, 24])
+    monkeypatch.setattr(duration, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    pace = duration.Pace(102, "", riskpit_cli.Monitor())
+    with caplog.at_level("INFO", "riskpit"):
+        for done in (1, 2, 3):
+            pace.drawn(done)
+    assert caplog.messages == ["Simulating: 2 of 102 are drawn, and about 20 minutes remain"]

@@ -9,15 +9,26 @@ import numpy as np
 import polars as pl
 
 from riskpit_cli.importers.job import point
+from riskpit_cli.simulation.drillholes.by_row import depth_units
+from riskpit_cli.simulation.drillholes.changes import CHANGED, Reason
 from riskpit_cli.simulation.drillholes.findings import Findings
-from riskpit_cli.simulation.drillholes.tables import coordinate_columns, hole_column, source, usual_column
+from riskpit_cli.simulation.drillholes.tables import coordinate_columns, hole_column, usual_column
 from riskpit_cli.simulation.normal_scores import STRAY, remoteness
 from riskpit_cli.simulation.options import SampleOptions
 from riskpit_cli.support.arrays import Array, Floats, Ints
-from riskpit_cli.support.errors import InputError
-from riskpit_cli.support.units import FOOT, LENGTH, known_unit
+from riskpit_cli.support.errors import InputError, listing
+from riskpit_cli.support.units import FOOT, LENGTH, Unit, known_unit
 from riskpit_cli.tables import SourceTable
+from riskpit_cli.tables.degrees import refuse_degree_columns
+from riskpit_cli.tables.names import coordinate_grids, find_axes
 from riskpit_cli.tables.units import column_unit, length_unit
+
+_NO_ID = Reason("no hole id", warning="rows without a hole id, such as standards and blanks, are left out.")
+_REPEATED = Reason(
+    "duplicate collar", warning="a duplicate collar repeats the same place for {holes}, and is used once."
+)
+_MOVED = Reason("second place for a collar", warning="there are several collars for {holes}, and the first is kept.")
+_RESPELT = Reason("id matched to a collar", CHANGED)
 
 
 @dataclass(frozen=True)
@@ -36,22 +47,36 @@ class Collars:
     unit_stated: bool
     depth_unit: str | None
 
-    def depth_factor(self, table: SourceTable, columns: list[str], findings: Findings) -> float:
-        """What turns these columns of depths into the unit of the coordinates."""
-        stated = length_unit(table, columns, findings.monitor)
+    def depth_factor(self, table: SourceTable, columns: list[str], findings: Findings) -> Floats:
+        """For each row, what turns these columns of depths into the unit of the coordinates."""
+        heading, by_row = length_unit(table, columns, findings.monitor), depth_units(table)
+        if len({unit.symbol for unit, _ in by_row}) < 2:
+            return np.full(table.frame.height, self._factor(table, by_row[0][0] if by_row else heading, findings))
+        factors = np.full(table.frame.height, heading.factor / self.unit if heading else np.nan)
+        for unit, rows in by_row:
+            factors[rows] = unit.factor / self.unit
+        findings.refuse(table, np.flatnonzero(np.isnan(factors)), lambda _: "the depths have no unit. Write m or ft.")
+        report = findings.monitor.note if self.unit_stated else findings.monitor.warn
+        report(
+            f"{table.source}: the unit of depth changes by row. Depths are converted to that of the collars, which "
+            + ("is feet." if self.unit == FOOT else "is taken as metres.")
+        )
+        return factors
+
+    def _factor(self, table: SourceTable, stated: Unit | None, findings: Findings) -> float:
         unit = known_unit(self.depth_unit) if self.depth_unit else stated
         if unit is None:
             return 1.0
         if stated and abs(stated.factor / unit.factor - 1) > 1e-5:
-            raise InputError(f"{source(table)}: the depths are in {stated.symbol}, so leave out --depth-unit.")
+            raise InputError(f"{table.source}: the depths are in {stated.symbol}, so leave out --depth-unit.")
         if abs(unit.factor / self.unit - 1) < 1e-5:
             return 1.0
         if not self.unit_stated and not self.depth_unit:
             raise InputError(
-                f"{source(table)}: the depths are in {unit.symbol}, but the collars state no unit. If they are in "
+                f"{table.source}: the depths are in {unit.symbol}, but the collars state no unit. If they are in "
                 f'feet, pass --feet. If they are in metres, pass --depth-unit ft, or write "(m)" in their headings.'
             )
-        findings.monitor.note(f"{source(table)}: depths are converted from {unit.symbol} to the unit of the collars")
+        findings.monitor.note(f"{table.source}: depths are converted from {unit.symbol} to the unit of the collars")
         return unit.factor / self.unit
 
 
@@ -60,21 +85,32 @@ def read_collars(table: SourceTable, options: SampleOptions, findings: Findings)
     axes = table.columns[1:] if headless else coordinate_columns(table, options.xyz)
     ids = hole_ids(table, options.hole, findings)
     if (ids == "").all():
-        raise InputError(f"{source(table)}: no collar has a hole id. Fill them in, or name their column with --hole.")
+        raise InputError(f"{table.source}: no collar has a hole id. Fill them in, or name their column with --hole.")
     points = np.column_stack([findings.numbers(table, axis, required="the collar") for axis in axes])
+    refuse_degree_columns(table, axes, points)
+    rivals = [x for x, y, _ in (find_axes(table.columns, "centre"), *coordinate_grids(table.columns)) if x and y]
+    if not options.xyz and (rivals := [x for x in dict.fromkeys(rivals) if x != axes[0]]):
+        findings.monitor.warn(
+            f"{table.source}: x, y and z are taken from {', '.join(axes)}, and not from the grid of {listing(rivals)}. "
+            "The azimuths must be on the same grid. Choose another with --xyz."
+        )
+    if findings.mend:
+        ids = np.where(np.isnan(points).any(axis=1), "", ids)
+    if (ids == "").all():
+        raise InputError(f"{table.source}: no collar has all of {', '.join(axes)}. Fill them in, or pass --xyz.")
     first: dict[str, int] = {}
     repeats = np.array([row for row, name in enumerate(ids) if name and first.setdefault(name, row) != row], int)
     moved = (np.abs(points[repeats] - points[[first[name] for name in ids[repeats]]]) > 1e-3).any(axis=1)
-    findings.refuse(
+    findings.refuse_or_leave_out(
         table,
         repeats[moved],
         lambda row: (
             f"hole {ids[row]} has a duplicate collar at {point(points[row])}, but {table.place(first[ids[row]])} "
             f"puts it at {point(points[first[ids[row]]])}. Remove one, or give each hole its own id."
         ),
+        _MOVED,
     )
-    same = repeats[~moved]
-    findings.doubt(table, same, ids[same], "a duplicate collar repeats the same place for {holes}, and is used once.")
+    findings.changes.record(table, repeats[~moved], _REPEATED)
     rows = np.array(list(first.values()), int)
     if len(rows) >= 10 and np.isfinite(points).all() and np.ptp(points, axis=0).any():
         stray = rows[remoteness(points[rows]) > STRAY]
@@ -82,7 +118,7 @@ def read_collars(table: SourceTable, options: SampleOptions, findings: Findings)
     unit = coordinate_unit(table, axes, findings)
     if unit == 1 and options.feet:
         raise InputError(
-            f"{source(table)}: the coordinates are labelled as metres. For depths in feet, pass "
+            f"{table.source}: the coordinates are labelled as metres. For depths in feet, pass "
             "--depth-unit ft in place of --feet."
         )
     metres = unit or (FOOT if options.feet else 1.0)
@@ -92,8 +128,8 @@ def read_collars(table: SourceTable, options: SampleOptions, findings: Findings)
     )
     if (end := usual_column(table.columns, "end")) and end not in axes:
         ends = findings.numbers(table, end)[rows]
-        if options.depth_unit or column_unit(table, end, [LENGTH], findings.monitor):
-            ends = ends * collars.depth_factor(table, [end], findings)
+        if options.depth_unit or column_unit(table, end, [LENGTH], findings.monitor) or depth_units(table):
+            ends = ends * collars.depth_factor(table, [end], findings)[rows]
         collars.ends[:] = np.where(ends > 0, ends, np.nan)
     return collars
 
@@ -106,14 +142,15 @@ def coordinate_unit(table: SourceTable, axes: list[str], findings: Findings) -> 
     for known in (1.0, FOOT):
         if abs(unit.factor / known - 1) < 1e-5:
             return known
-    raise InputError(f"{source(table)}: the coordinates are in {unit.symbol}. Give them in metres or feet.")
+    raise InputError(f"{table.source}: the coordinates are in {unit.symbol}. Give them in metres or feet.")
 
 
 def hole_ids(table: SourceTable, given: str | None, findings: Findings) -> Array:
     """Each row's id as it was typed."""
     ids = table.frame[hole_column(table, given)].cast(pl.String).fill_null("").to_numpy().astype(str)
-    findings.refuse(
-        table, np.flatnonzero(ids == ""), lambda _: "the row has no hole id. Fill it in, or remove the row."
+    findings.changes.describe(table, "hole", ids)
+    findings.refuse_or_leave_out(
+        table, np.flatnonzero(ids == ""), lambda _: "the row has no hole id. Fill it in.", _NO_ID
     )
     return ids
 
@@ -141,7 +178,14 @@ def match_holes(table: SourceTable, given: str | None, collars: Collars, finding
         (f"{distinct[at]} as {collars.names[numbers[at]]}" for at in loose),
         "the id differs from the collar's in case, spaces or leading zeros, and is matched for {holes}.",
     )
+    findings.changes.record(table, np.flatnonzero(np.isin(which, loose)), _RESPELT, hole_column(table, given))
     return ids, numbers[which]
+
+
+def leave_out_unknown(table: SourceTable, ids: Array, numbers: Ints, what: str, findings: Findings) -> None:
+    """Record the rows whose holes have no collar. `what` they hold is named in the warning."""
+    reason = Reason("no collar", warning=f"there is no collar for {{holes}}, so those {what} are not used.")
+    findings.changes.record(table, np.flatnonzero((numbers < 0) & (ids != "")), reason)
 
 
 def rows_by_hole(numbers: Ints, depths: Floats, count: int) -> list[Ints]:

@@ -7,7 +7,7 @@ sum of length times grade is that of the assays.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,22 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from riskpit_cli.simulation.drillholes.changes import Changes, named
 from riskpit_cli.simulation.drillholes.collars import Collars, read_collars
 from riskpit_cli.simulation.drillholes.desurvey import desurvey
-from riskpit_cli.simulation.drillholes.findings import Findings, named
-from riskpit_cli.simulation.drillholes.grades import capped, domain_codes, grade_columns, name_and_column, read_grade
+from riskpit_cli.simulation.drillholes.findings import Findings
+from riskpit_cli.simulation.drillholes.grades import (
+    Grade,
+    capped,
+    domain_codes,
+    metals_by_column,
+    name_and_column,
+    read_grades,
+)
 from riskpit_cli.simulation.drillholes.intervals import TOUCHING, Intervals, interval_columns, read_intervals
+from riskpit_cli.simulation.drillholes.overlaps import Cover, without_overlaps
 from riskpit_cli.simulation.drillholes.surveys import Surveys, read_surveys, survey_columns
-from riskpit_cli.simulation.drillholes.tables import TableFinder, source
+from riskpit_cli.simulation.drillholes.tables import TableFinder
 from riskpit_cli.simulation.options import SampleOptions
 from riskpit_cli.support.arrays import Array, Floats, Ints, Mask
 from riskpit_cli.support.csvfiles import csv_bytes
@@ -76,6 +85,10 @@ class Composites:
     holes_without_assays: list[str]
     collars: Floats = field(repr=False)
     """(holes, 3)."""
+    changes: Changes = field(default_factory=Changes)
+    """The rows of the tables that were changed or left out."""
+    properties: tuple[str, ...] = ()
+    """Those of the `balance` that are no grades, such as a density."""
 
     def columns(self) -> dict[str, Any]:
         """`length` is that of the first grade. Another grade has a length of its own, if that differs anywhere."""
@@ -110,11 +123,85 @@ class Composites:
         return f"<Composites: {len(self.holes):,} of {self.length:g} {self.length_unit} in {holes}; {grades}>"
 
 
+@dataclass(frozen=True)
+class _Holes:
+    """The tables, read and checked."""
+
+    collars: Collars
+    surveys: Surveys
+    assays: Intervals
+    ends: Floats
+    """The depth of each hole, and NaN if it has no intervals."""
+    grades: list[Grade]
+    covers: list[Cover]
+    """For each grade."""
+    domain: str | None
+    codes: Array
+    """For each row of the table that holds the domain."""
+    logged: Cover | None
+
+
 def composite_holes(
     finder: TableFinder, length: float | None, options: SampleOptions, every_grade: bool, monitor: Monitor
 ) -> Composites:
     """Without a `length`, the assays' median is used. Without --grade, `every_grade` is taken, or else the only one."""
-    findings = Findings(monitor)
+    findings = Findings(monitor, options.mend)
+    read = _read_holes(finder, options, every_grade, findings)
+    collars, assays, ends = read.collars, read.assays, read.ends
+    unit = "ft" if collars.unit == FOOT else "m"
+    kept = np.transpose([cover.lengths for cover in read.covers])
+    grades = capped(assays.table, read.grades, options.cap, kept, findings)
+    changes = findings.changes.finish(assays.table, metals_by_column(read.grades), unit, monitor)
+    if not kept.any():
+        names = listing([grade.name for grade in grades])
+        raise InputError(f"{assays.table.source}: no interval has an assay of {names}. Check --grade.")
+    metals = np.array([grade.metal for grade in grades])
+    assayed = (kept[:, metals] if kept[:, metals].any() else kept).max(axis=1)
+    length = length or float(f"{np.median(assayed[assayed > 0]):.3g}")
+    count = float(np.nansum(ends)) / length
+    require_memory(count * _BYTES_A_COMPOSITE, f"composites of {length:g}", "Give a greater length.")
+    values = np.where(kept > 0, np.transpose([grade.values for grade in grades]), np.nan)
+    barren = options.unassayed == "zero"
+    parts, unassayed = [], np.zeros(len(ends))
+    for hole, rows in enumerate(assays.holes):
+        monitor.raise_if_stopped()
+        if len(rows):
+            cuts, pieces, domains = _pieces(read, hole, values, metals, barren)
+            blank = np.isnan(pieces[:, metals]).all(axis=1) & metals.any()
+            unassayed[hole] = np.diff(cuts)[blank].sum()
+            pieces[np.ix_(blank & barren, metals)] = 0
+            parts.append((hole, *_composite(cuts, pieces, domains, length)))
+    holes, depths, points, means, lengths, domains = _assembled(parts, collars, read.surveys)
+    balance = [
+        _balance(grade, *columns) for grade, *columns in zip(grades, values.T, kept.T, means.T, lengths.T, strict=True)
+    ]
+    absent = np.setdiff1d(np.flatnonzero(~read.surveys.omitted), holes[lengths.any(axis=1)])
+    findings.doubt(
+        collars.table,
+        collars.rows[absent],
+        collars.names[absent],
+        "there are no assays for {holes}, so no grades come from there.",
+    )
+    if unassayed.any() and not options.unassayed:
+        monitor.warn(
+            f"{assays.table.source}: gaps and unassayed intervals of {unassayed.sum():,.6g} {unit} are left out of "
+            f"{named(collars.names[unassayed > 0])}. If that rock is barren, pass --unassayed zero, or grades will "
+            "be too high."
+        )
+    if read.domain and (domains == "").any():
+        monitor.warn(
+            f"{assays.table.source}: some composites have no {read.domain}, in "
+            f"{named(collars.names[holes[domains == '']])}. They are a domain of their own."
+        )
+    return Composites(
+        *(assays.table.source, collars.names[holes], depths, points, means, lengths, read.domain, domains, balance),
+        *(length, unit, read.surveys.dips, collars.names[absent].tolist(), collars.points, changes),
+        tuple(grade.name for grade in grades if not grade.metal),
+    )
+
+
+def _read_holes(finder: TableFinder, options: SampleOptions, every_grade: bool, findings: Findings) -> _Holes:
+    """Raises all the faults of all the tables at once."""
     assay_table, collar_table, survey_table, domain_table = _open_tables(finder, options, findings)
     collars = assays = logged = surveys = None
     with findings.collecting():
@@ -126,85 +213,35 @@ def composite_holes(
             survey_columns(survey_table, options.survey_columns)
     if collars is None:
         raise InputError(*findings.found)
-    grades, used, domain, codes = [], [], None, np.empty(0, str)
+    ends = collars.ends
     with findings.collecting():
         assays = read_intervals(assay_table, collars, options, findings, assays=True)
-        taken = list(assays.columns)
-        if options.domain and domain_table:
-            logged = (
-                assays
-                if domain_table is assay_table
-                else read_intervals(domain_table, collars, options, findings, assays=False)
-            )
-            name, column = name_and_column(domain_table, options.domain, "--domain")
-            domain, codes = name or column, domain_codes(domain_table, column, monitor)
-            codes = np.where(logged.distinct(codes, codes != "", findings), codes, "")
-            taken.append(column)
-        columns = grade_columns(assay_table, options.grade, taken, every_grade)
-        if domain in (*columns, "hole", "from", "to", "x", "y", "z", "length"):
-            raise InputError(f"--domain: the name '{domain}' is taken. Give another, as in \"rock={taken[-1]}\".")
-        if not options.grade and (others := [c for c in assay_table.columns if c not in (*taken, *columns.values())]):
-            monitor.note(f"{source(assay_table)}: not composited: {listing(others, 20)}")
-        grades = [read_grade(assay_table, *pair, options.below_detection, True, findings) for pair in columns.items()]
-        used = [assays.distinct(grade.values, ~np.isnan(grade.values), findings) for grade in grades]
-    ends = collars.ends
-    if assays:
         deepest = np.array([assays.bottoms[rows].max() if len(rows) else np.nan for rows in assays.holes])
         ends = np.where(np.isnan(deepest), np.nan, np.fmax(deepest, ends))
     with findings.collecting():
-        surveys = read_surveys(survey_table, collars, ends, options, findings)
+        surveys = read_surveys(survey_table, collars, ends, options, findings, assays)
+        if assays and not findings.found:
+            holes = [rows[:0] if out else rows for rows, out in zip(assays.holes, surveys.omitted, strict=True)]
+            assays = replace(assays, holes=holes)
+    if assays is None:
+        findings.raise_if_any()
+    assert assays
+    grades, covers, domain, codes, taken = [], [], None, np.empty(0, str), list(assays.columns)
+    with findings.collecting():
+        if options.domain and domain_table:
+            own = domain_table is assay_table
+            log = assays if own else read_intervals(domain_table, collars, options, findings, assays=False)
+            name, column = name_and_column(domain_table, options.domain, "--domain")
+            domain, codes = name or column, domain_codes(domain_table, column, findings.monitor)
+            logged = without_overlaps(log, column, codes, findings)
+            taken.append(column)
+        grades = read_grades(assay_table, taken, options, every_grade, True, findings)
+        if domain in (*(grade.name for grade in grades), "hole", "from", "to", "x", "y", "z", "length"):
+            raise InputError(f"--domain: the name '{domain}' is taken. Give another, as in \"rock={taken[-1]}\".")
+        covers = [without_overlaps(assays, grade.column, grade.values, findings, grade.censored) for grade in grades]
     findings.raise_if_any()
-    assert assays and surveys
-
-    spans = assays.bottoms - assays.tops
-    grades = capped(grades, options.cap, spans, monitor)
-    assayed = np.transpose(used) & (spans > 0)[:, None]
-    if not assayed.any():
-        raise InputError(f"{source(assay_table)}: no interval has an assay of {listing(list(columns))}. Check --grade.")
-    length = length or float(f"{np.median(spans[assayed.any(axis=1)]):.3g}")
-    count = float(np.nansum(ends)) / length
-    require_memory(count * _BYTES_A_COMPOSITE, f"composites of {length:g}", "Give a greater length.")
-    values = np.where(assayed, np.transpose([grade.values for grade in grades]), np.nan)
-    barren = options.unassayed == "zero"
-    parts, unassayed = [], np.zeros(len(ends))
-    for hole, rows in enumerate(assays.holes):
-        monitor.raise_if_stopped()
-        if len(rows):
-            pieces = _pieces(assays, rows, values, logged, codes, hole, ends[hole] if barren else None)
-            blank = np.isnan(pieces[1]).all(axis=1)
-            unassayed[hole] = np.diff(pieces[0])[blank].sum()
-            pieces[1][blank & barren] = 0
-            parts.append((hole, *_composite(*pieces, length)))
-    composites = _assembled(parts, collars, surveys)
-    holes, depths, points, means, lengths, domains = composites
-    balance = []
-    for grade, own, of_composites, weights in zip(grades, values.T, means.T, lengths.T, strict=True):
-        before, after = _totals(own, spans), _totals(of_composites, weights)
-        slack = 2 * TOUCHING * np.nansum(own)  # assays that overlap by less than that share the length
-        if not math.isclose(before[1] * (before[2] or 0), after[1] * (after[2] or 0), rel_tol=1e-7, abs_tol=slack):
-            raise SolverError(f"compositing did not conserve the metal of {grade.name}")
-        balance.append(GradeBalance(grade.name, grade.unit, *before, *after))
-    unit = "ft" if collars.unit == FOOT else "m"
-    absent = np.setdiff1d(np.arange(len(ends)), holes[lengths.any(axis=1)])
-    findings.doubt(
-        collar_table,
-        collars.rows[absent],
-        collars.names[absent],
-        "there are no assays for {holes}, so no grades come from there.",
-    )
-    if unassayed.any() and not options.unassayed:
-        monitor.warn(
-            f"{source(assay_table)}: gaps and unassayed intervals of {unassayed.sum():,.6g} {unit} are left out of "
-            f"{named(collars.names[unassayed > 0])}. If that rock is barren, pass --unassayed zero, or grades will "
-            "be too high."
-        )
-    if domain and domain_table and (domains == "").any():
-        lacking = named(collars.names[holes[domains == ""]])
-        monitor.warn(f"{source(domain_table)}: some composites have no {domain}, in {lacking}.")
-    return Composites(
-        *(source(assay_table), collars.names[holes], depths, points, means, lengths, domain, domains, balance),
-        *(length, unit, surveys.dips, collars.names[absent].tolist(), collars.points),
-    )
+    assert surveys
+    return _Holes(collars, surveys, assays, ends, grades, covers, domain, codes, logged)
 
 
 def _open_tables(
@@ -230,25 +267,26 @@ def _open_tables(
     return assays, collars, surveys, logged
 
 
-def _pieces(
-    assays: Intervals, rows: Ints, values: Floats, logged: Intervals | None, codes: Array, hole: int, end: float | None
-) -> tuple[Floats, Floats, Array]:
-    """A hole's (p + 1,) cuts, and its pieces' (p, grades) grades and (p,) domains. With an `end`, it starts at 0."""
-    cuts = np.concatenate([assays.tops[rows], assays.bottoms[rows], [] if end is None else [0, end]])
-    coded = rows[:0] if logged is None else logged.holes[hole][codes[logged.holes[hole]] != ""]
-    if logged is not None:
-        cuts = np.append(cuts, np.clip([logged.tops[coded], logged.bottoms[coded]], cuts.min(), cuts.max()))
+def _pieces(read: _Holes, hole: int, values: Floats, metals: Mask, whole: bool) -> tuple[Floats, Floats, Array]:
+    """A hole's (p + 1,) cuts, and its pieces' (p, grades) grades and (p,) domains.
+
+    They run from its first interval to its last, or over the `whole` hole.
+    """
+    rows, coded = read.assays.holes[hole], read.logged.holes[hole] if read.logged else None
+    cuts = np.concatenate([read.assays.tops[rows], read.assays.bottoms[rows], [0, read.ends[hole]] if whole else []])
+    if coded is not None:
+        cuts = np.append(cuts, np.clip([coded.tops, coded.bottoms], cuts.min(), cuts.max()))
     cuts = np.unique(cuts)
     cuts = cuts[np.diff(cuts, prepend=-np.inf) > TOUCHING / 2] if np.ptp(cuts) > TOUCHING else cuts
     middles = (cuts[1:] + cuts[:-1]) / 2
     grades = np.full((len(middles), values.shape[1]), np.nan)
-    for column, own in zip(grades.T, values.T, strict=True):
-        inside, found = _covering(assays, rows[~np.isnan(own[rows])], middles)
+    for column, own, cover in zip(grades.T, values.T, read.covers, strict=True):
+        inside, found = cover.holes[hole].covering(middles)
         column[inside] = own[found]
-    domains = np.zeros(len(middles), codes.dtype)
-    if logged is not None and len(coded):
-        inside, found = _covering(logged, coded, middles)
-        domains[inside] = codes[found]
+    domains = np.zeros(len(middles), read.codes.dtype)
+    if coded is not None and len(coded.rows):
+        inside, found = coded.covering(middles)
+        domains[inside] = read.codes[found]
         known = np.flatnonzero(inside)
         after = np.searchsorted(known, np.arange(len(middles)))
         above, below = (
@@ -256,16 +294,10 @@ def _pieces(
             if len(known)
             else (domains, domains)
         )
-        bridged = ~inside & (above == below) & (after > 0) & (after < len(known)) & np.isnan(grades).all(axis=1)
+        unassayed = np.isnan(grades[:, metals] if metals.any() else grades).all(axis=1)
+        bridged = ~inside & (above == below) & (after > 0) & (after < len(known)) & unassayed
         domains[bridged] = above[bridged]  # a gap inside a domain is no contact
     return cuts, grades, domains
-
-
-def _covering(intervals: Intervals, rows: Ints, depths: Floats) -> tuple[Mask, Ints]:
-    """Which depths lie in one of these ascending rows, and in which."""
-    at = np.searchsorted(intervals.tops[rows], depths) - 1
-    inside = (at >= 0) & (depths < np.append(intervals.bottoms[rows], 0)[at])
-    return inside, rows[at[inside]]
 
 
 def _composite(cuts: Floats, grades: Floats, domains: Array, length: float) -> tuple[Floats, Floats, Floats, Array]:
@@ -296,6 +328,15 @@ def _assembled(
     means = np.divide(metal, lengths, out=np.full(metal.shape, np.nan), where=lengths > 0)
     means = np.array([float(f"{mean:.12g}") for mean in means.ravel().tolist()]).reshape(means.shape)
     return holes, depths.round(9), np.vstack(points).round(6) + 0.0, means, lengths.round(9), domains
+
+
+def _balance(grade: Grade, assays: Floats, spans: Floats, composites: Floats, lengths: Floats) -> GradeBalance:
+    """From a grade's values and their lengths, before and after compositing. Raises unless they hold the same metal."""
+    before, after = _totals(assays, spans), _totals(composites, lengths)
+    slack = 2 * TOUCHING * np.nansum(np.abs(assays))  # assays that overlap by less than that share the length
+    if not math.isclose(before[1] * (before[2] or 0), after[1] * (after[2] or 0), rel_tol=1e-7, abs_tol=slack):
+        raise SolverError(f"compositing did not conserve the metal of {grade.name}")
+    return GradeBalance(grade.name, grade.unit, *before, *after)
 
 
 def _totals(values: Floats, lengths: Floats) -> tuple[int, float, float | None]:

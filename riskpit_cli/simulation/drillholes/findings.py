@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 
 from riskpit_cli.importers.contents.missing import is_missing
+from riskpit_cli.simulation.drillholes.changes import ChangeLog, Reason, named
 from riskpit_cli.support.arrays import Floats, Ints, Mask
-from riskpit_cli.support.errors import Problems, listing
+from riskpit_cli.support.errors import Problems
 from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.support.words import counted
 from riskpit_cli.tables import SourceTable
@@ -15,14 +16,15 @@ from riskpit_cli.tables.names import natural_key
 from riskpit_cli.tables.numbers import parse_numbers, unreadable_cells
 
 _MOST_OF_A_KIND = 25
+_BLANK = Reason("no coordinate or depth", warning="rows without a coordinate or a depth are left out of {holes}.")
 
 
 class Findings(Problems):
-    """Collects errors, and passes warnings to the monitor."""
+    """Collects errors and changes, and passes warnings to the monitor. `mend` is the flag --mend."""
 
-    def __init__(self, monitor: Monitor) -> None:
+    def __init__(self, monitor: Monitor, mend: bool = False) -> None:
         super().__init__()
-        self.monitor = monitor
+        self.monitor, self.mend, self.changes = monitor, mend, ChangeLog()
 
     def refuse(self, table: SourceTable, rows: Sequence[int] | Ints, describe: Callable[[int], str]) -> None:
         """An error for each of these rows. Where there are very many, the last ones are only counted."""
@@ -32,6 +34,20 @@ class Findings(Problems):
             self.add(
                 f"{table.place(rows[_MOST_OF_A_KIND])}: the same fault recurs from here, in {counted(more, 'row')}."
             )
+
+    def refuse_or_leave_out(
+        self,
+        table: SourceTable,
+        rows: Sequence[int] | Ints,
+        describe: Callable[[int], str],
+        reason: Reason,
+        column: str | None = None,
+    ) -> None:
+        """With --mend, record that these rows, or their cells in `column`, are left out. Without it, refuse them."""
+        if self.mend:
+            self.changes.record(table, rows, reason, column)
+        else:
+            self.refuse(table, rows, lambda row: f"{describe(row)} Or pass --mend to leave it out.")
 
     def raise_if_any(self) -> None:
         """In the order of the files' lines."""
@@ -50,8 +66,9 @@ class Findings(Problems):
         cells: pl.Series | None = None,
         required: str = "",
         among: Mask | bool = True,
+        codes: bool = False,
     ) -> Floats:
-        """A column, or other `cells` in its place, with NaN for blanks and codes of no value.
+        """A column, or other `cells` in its place, with NaN for blanks, and for codes of no value unless `codes`.
 
         Text is an error. So is a blank, if `required` says what lacks it, in the rows `among`.
         """
@@ -78,12 +95,6 @@ class Findings(Problems):
         values = cells.to_numpy().astype(np.float64)
         if required:  # a code such as -99 may be a true coordinate
             blank = np.setdiff1d(np.flatnonzero(~(np.abs(values) < 1e12) & among), unreadable)
-            self.refuse(table, blank, lambda _: f"{required} has no {column}. Fill it in, or remove the row.")
+            self.refuse_or_leave_out(table, blank, lambda _: f"{required} has no {column}. Fill it in.", _BLANK)
             return np.where(np.abs(values) < 1e12, values, np.nan)
-        return np.where(is_missing(values, table.options.missing), np.nan, values)
-
-
-def named(holes: Iterable[str]) -> str:
-    """Such as `hole A1` or `3 holes (A1, A2, B7)`."""
-    names = list(dict.fromkeys(holes))
-    return f"hole {names[0]}" if len(names) == 1 else f"{counted(len(names), 'hole')} ({listing(names)})"
+        return values if codes else np.where(is_missing(values, table.options.missing), np.nan, values)

@@ -1,5 +1,6 @@
 """The grades and the domain codes of a table: which columns they are, detection limits, units and caps."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -10,35 +11,39 @@ import polars as pl
 
 from riskpit_cli.importers.contents.units import grade_conversion
 from riskpit_cli.importers.elements import element_of
+from riskpit_cli.simulation.drillholes.by_row import describer, describers, in_one_unit, spread_elements
+from riskpit_cli.simulation.drillholes.changes import CHANGED, Reason
 from riskpit_cli.simulation.drillholes.findings import Findings
-from riskpit_cli.simulation.drillholes.tables import source
-from riskpit_cli.support.arrays import Array, Floats
+from riskpit_cli.simulation.drillholes.meanings import NEVER_GRADES, Meaning, meaning_of
+from riskpit_cli.simulation.drillholes.values import AssayCells, holds_assays
+from riskpit_cli.simulation.options import SampleOptions
+from riskpit_cli.support.arrays import Array, Floats, Mask
 from riskpit_cli.support.errors import InputError, listing, suggest
 from riskpit_cli.support.monitor import Monitor
-from riskpit_cli.support.units import MASS
+from riskpit_cli.support.units import MASS, RATIO, known_unit, units_in_name, without_unit
 from riskpit_cli.support.words import counted
 from riskpit_cli.tables import SourceTable
 from riskpit_cli.tables.names import is_usual, match_column, name_key, require_column
+from riskpit_cli.tables.units import stated_units
 
-_SHARE_OF_LIMIT = {"half": 0.5, "zero": 0.0, "limit": 1.0}
-_BELOW, _ABOVE = r"^\s*(<=?|≤|[Ll][Tt]?)\s*([0-9.,])", r"^\s*(>=?|≥)\s*([0-9.,])"
-_UNDETECTED = r"(?i)^\s*(<\s*(d\.?l|l\.?d|l\.?o\.?[drq]|m\.?d\.?l)?|b\.?d\.?l?|b\.?l\.?d|tr|traces?|trazas?|nil)\.?\s*$"
-_NO_GRADE = re.compile(
-    r"(sample|samp|muestra|amostra|batch|lab|job|row|record)?(id|no|nr|num|number|code)?|unnamed\d*|column1|index"
-    r"|(sample|assay|core)?(length|len|interval|int|width|largo|longitud)\w*|year|date\w*"
-    r"|(rock|lith|litho|lito|dom|domain|zone|zona|geol)(type|code|id|logy)?"
-)
 _RESERVED = ("x", "y", "z", "tonnage", "hole", "from", "to", "length")
+_CAPPED = Reason("above the cap", CHANGED)
 
 
 @dataclass(frozen=True)
 class Grade:
+    """A column to composite or simulate: a grade, or a property such as a density."""
+
     name: str
     column: str
     unit: str | None
     """The `grade_unit` that the file states."""
     values: Floats
     """One for each row, and NaN where there is no assay."""
+    metal: bool
+    """Whether 0 would mean that none was found. For a property it would not."""
+    censored: Mask
+    """The rows that only give an upper limit, such as >10."""
 
 
 def name_and_column(table: SourceTable, given: str, flag: str) -> tuple[str, str]:
@@ -46,30 +51,83 @@ def name_and_column(table: SourceTable, given: str, flag: str) -> tuple[str, str
     name = ""
     if "=" in given and match_column(table.columns, given) is None:
         name, given = (part.strip() for part in given.split("=", 1))
-    return name, require_column(table.columns, given, source(table), flag)
+    return name, require_column(table.columns, given, table.source, flag)
 
 
 def plain_name(column: str) -> str:
     return re.sub(r"\W+", "_", column.lower()).strip("_")
 
 
-def grade_columns(table: SourceTable, given: Sequence[str], taken: Sequence[str], every: bool) -> dict[str, str]:
-    """Each grade's column by its name. Without flags: `every` column that could be a grade, or else the only one."""
-    if not given:
-        others = [c for c in table.columns if c not in taken and not _NO_GRADE.fullmatch(name_key(c))]
-        others = [c for c in others if _holds_assays(table, c) and (every or not is_usual(c))]
-        given = others if every else [column for column in others if element_of(column)] or others
-        if not given or (len(given) > 1 and not every):
-            choice = f" Choose from: {listing(others, 20)}." if others else ""
-            raise InputError(
-                f"{source(table)}: cannot tell which column is the grade. Pass --grade NAME=COLUMN.{choice}"
-            )
-    found: dict[str, str] = {}
+def read_grades(
+    table: SourceTable, taken: Sequence[str], options: SampleOptions, every: bool, limits: bool, findings: Findings
+) -> list[Grade]:
+    """The columns of --grade, or else `every` one that is not `taken` and could be a grade, or else the only one.
+
+    Cells such as `<0.01` are read if `limits`, or with --below-detection.
+    """
+    spread_elements(table, taken, [text.rpartition("=")[2].strip() for text in options.grade], findings)
+    meanings = {column: meaning_of(table, column) for column in table.columns if column not in taken}
+    usable = [
+        column
+        for column, meaning in meanings.items()
+        if meaning not in (*NEVER_GRADES, Meaning.LABEL) and holds_assays(table, column, bool(element_of(column)))
+    ]
+    chosen = _named(table, options.grade or _usual(table, usable, meanings, every), taken, every)
+    describing = [*describers(table, "unit"), *describers(table, "sign")]
+    if not options.grade and every and (others := [c for c in meanings if c not in (*usable, *describing)]):
+        findings.monitor.note(f"{table.source}: not composited: {listing(others, 20)}")
+    meanings |= {column: meaning for _, column, meaning in chosen}
+    unknown = [column for _, column, meaning in chosen if meaning is Meaning.UNKNOWN]
+    if options.grade or Meaning.GRADE not in (meaning for *_, meaning in chosen):
+        meanings |= dict.fromkeys(unknown, Meaning.GRADE)
+    elif unknown and options.unassayed == "zero":
+        findings.monitor.warn(
+            f"{table.source}: unassayed rock gets no 0 for {listing(unknown)}, which may be no grade. To count a "
+            "column as one, name it with --grade."
+        )
+    unlabelled = [
+        column
+        for column in dict.fromkeys([*usable, *(column for _, column, _ in chosen)])
+        if meanings[column] in (Meaning.GRADE, Meaning.UNKNOWN)
+    ]
+    grades = []
+    for name, column, _ in chosen:
+        signs = describer(table, column, unlabelled, "sign")
+        cells = AssayCells(table, column, signs, limits or bool(options.below_detection), findings)
+        units = describer(table, column, _without_units(unlabelled) or unlabelled, "unit") if describing else None
+        grades.append(_grade(cells, name, meanings[column], units, options.below_detection))
+    return _with_true_headings(grades, findings.monitor) if every else grades
+
+
+def _usual(table: SourceTable, usable: list[str], meanings: Mapping[str, Meaning], every: bool) -> list[str]:
+    """The columns to take without --grade."""
+    found = usable
+    if not every:
+        usable = [column for column in usable if not is_usual(column) or name_key(column) == "value"]
+        grades = [column for column in usable if meanings[column] in (Meaning.GRADE, Meaning.UNKNOWN)]
+        found = [column for column in grades if element_of(column)] or grades or usable
+    if not found or (len(found) > 1 and not every):
+        choice = f" Choose from: {listing(usable, 20)}." if usable else ""
+        raise InputError(f"{table.source}: cannot tell which column is the grade. Pass --grade NAME=COLUMN.{choice}")
+    return found
+
+
+def _named(
+    table: SourceTable, given: Sequence[str], taken: Sequence[str], every: bool
+) -> list[tuple[str, str, Meaning]]:
+    """The name, the column and the meaning of each COLUMN or NAME=COLUMN."""
+    found: list[tuple[str, str, Meaning]] = []
     for text in given:
         name, column = name_and_column(table, text, "--grade")
+        meaning = meaning_of(table, column, name)
         if column in taken:
             raise InputError(
-                f"{source(table)}: --grade names '{column}', which is a coordinate, a depth or a label. Name a grade."
+                f"{table.source}: --grade names '{column}', which is a coordinate, a depth or a label. Name a grade."
+            )
+        if meaning in NEVER_GRADES and not name:
+            raise InputError(
+                f"{table.source}: --grade names '{column}', which is {meaning.value}. If it is a grade all the same, "
+                f'give it a name, as in --grade "cu={column}".'
             )
         if name or not every:
             name = name or plain_name(column)
@@ -79,62 +137,64 @@ def grade_columns(table: SourceTable, given: Sequence[str], taken: Sequence[str]
                 )
         elif column in _RESERVED:
             name = f"assay_{column}"
-        if (name or column) in found or column in found.values():
+        if any((name or column) == other[0] or column == other[1] for other in found):
             raise InputError(f"--grade: '{text}' repeats a name or a column. Give each grade once.")
-        found[name or column] = column
+        found.append(
+            (name or column, column, Meaning.UNKNOWN if meaning in (*NEVER_GRADES, Meaning.LABEL) else meaning)
+        )
     return found
 
 
-def read_grade(
-    table: SourceTable, name: str, column: str, below_detection: str | None, allow_limits: bool, findings: Findings
-) -> Grade:
-    """`<0.01` is read if `allow_limits`. Laboratories also write it as -0.01, which needs `below_detection`."""
-    cells = table.frame[column]
-    below, above, undetected = (np.zeros(len(cells), bool) for _ in range(3))
-    if cells.dtype == pl.String and (allow_limits or below_detection):
-        cells = cells.set(cells.str.to_lowercase().is_in([word.lower() for word in table.options.missing]), None)
-        below, above, undetected = (
-            cells.str.contains(p).fill_null(False).to_numpy() for p in (_BELOW, _ABOVE, _UNDETECTED)
-        )
-        cells = cells.str.replace(_BELOW, "${2}").str.replace(_ABOVE, "${2}").str.replace(_UNDETECTED, "0")
-    values = findings.numbers(table, column, cells)
-    if below_detection:
-        below, values = below | (values < 0), np.abs(values)
-    findings.refuse(
-        table,
-        np.flatnonzero(values < 0),
-        lambda row: (
-            f"{column} is {values[row]:g}, but a grade cannot be negative. If it is a detection limit, pass "
-            f"--below-detection half. If it means no assay, pass --missing={values[row]:g}."
-        ),
-    )
-    share = _SHARE_OF_LIMIT[below_detection or "half"]
-    values = np.where(below, share, 1) * values
-    taken = {0.5: "half the limit", 0: "0", 1: "the limit"}[share]
-    for marked, message in (
-        (below, f"below a detection limit, and taken as {taken}. --below-detection chooses half, zero or limit."),
-        (undetected, "marked as a trace or undetected with no limit, and taken as 0."),
-        (above, "above an upper limit, and taken as that limit. The true grades are higher: enter the re-assays."),
-    ):
-        if marked.any():
-            report = findings.monitor.note if marked is below and below_detection else findings.monitor.warn
-            report(f"{table.place(int(np.argmax(marked)))}: in {counted(marked.sum(), 'row')}, {column} is {message}")
-    if is_usual(column):  # such as a density, which is composited as it stands
-        return Grade(name, column, None, values)
-    conversion = grade_conversion(table, column, None, findings.monitor)
-    if conversion.per != MASS:
-        findings.add(
-            f"{source(table)}: '{column}' is in {conversion.stated}, an amount in a volume. Give a grade by mass."
-        )
-    if conversion.factor != 1:
-        findings.monitor.warn(
-            f"{source(table)}: {column} is converted from {conversion.stated} to {conversion.grade_unit}."
-        )
-    return Grade(name, column, conversion.grade_unit, values * conversion.factor)
+def _without_units(columns: Sequence[str]) -> list[str]:
+    return [column for column in columns if not any(unit.kind for unit in units_in_name(column, [RATIO]))]
 
 
-def capped(grades: Sequence[Grade], caps: Mapping[str, float], weights: Floats, monitor: Monitor) -> list[Grade]:
-    """The grades with none above its cap. `weights` are the rows' lengths, by which the lost metal is reported."""
+def _grade(cells: AssayCells, name: str, meaning: Meaning, units: str | None, below_detection: str | None) -> Grade:
+    """`units` is the column of each row's unit, if there is one."""
+    table, column, findings = cells.table, cells.column, cells.findings
+    metal, unit = meaning is Meaning.GRADE, None
+    if meaning is Meaning.DENSITY:
+        cells.as_density()
+    elif metal or (below_detection and meaning is Meaning.UNKNOWN):
+        cells.as_grade(below_detection)
+    else:
+        cells.as_property()
+    if units:
+        cells.values = in_one_unit(table, column, units, cells.values, findings)
+    if metal and (not is_usual(column) or any(each.kind == RATIO for each in stated_units(table, column, [RATIO]))):
+        conversion = grade_conversion(table, column, None, findings.monitor)
+        cells.values, unit = cells.values * conversion.factor, conversion.grade_unit
+        if conversion.per != MASS:
+            findings.add(
+                f"{table.source}: '{column}' is in {conversion.stated}, an amount in a volume. Give a grade by mass."
+            )
+        if conversion.factor != 1:
+            findings.monitor.warn(f"{table.source}: {column} is converted from {conversion.stated} to {unit}.")
+    cells.settle_limits(below_detection)
+    return Grade(name, column, unit, cells.values, metal, cells.above)
+
+
+def _with_true_headings(grades: Sequence[Grade], monitor: Monitor) -> list[Grade]:
+    """Rename a grade such as `Au_ppb` that is now in ppm. The composites' reader would convert it again."""
+    result, names = [], {grade.name for grade in grades}
+    for grade in grades:
+        stated = next((unit for unit in units_in_name(grade.name, [RATIO]) if unit.kind == RATIO), None)
+        if stated and grade.unit and not math.isclose(stated.factor, known_unit(grade.unit).factor):
+            stem = without_unit(grade.name, [RATIO])
+            stem = grade.name[: len(stem)] if grade.name.lower().startswith(stem) else stem
+            while (name := f"{stem}_{grade.unit}" if grade.unit.isalnum() else f"{stem} ({grade.unit})") in names:
+                stem += "_converted"
+            monitor.note(f"The composites of {grade.name} are in {grade.unit}, and are headed {name}")
+            names.add(name)
+            grade = replace(grade, name=name)
+        result.append(grade)
+    return result
+
+
+def capped(
+    table: SourceTable, grades: Sequence[Grade], caps: Mapping[str, float], lengths: Floats, findings: Findings
+) -> list[Grade]:
+    """The grades with none above its cap. The lost metal is reported by the (rows, grades) `lengths`."""
     result = list(grades)
     for wanted, top in caps.items():
         for known in ([grade.name for grade in grades], [grade.column for grade in grades]):
@@ -144,12 +204,19 @@ def capped(grades: Sequence[Grade], caps: Mapping[str, float], weights: Floats, 
             raise InputError(f"--cap: there is no grade '{wanted}'. {suggest(wanted, [g.name for g in grades])}")
         grade = result[index := known.index(found)]
         result[index] = replace(grade, values=np.minimum(grade.values, top))
-        high = grade.values > top
-        lost = weights[high] @ (grade.values[high] - top) / (np.nansum(weights * grade.values) or 1)
-        monitor.note(
-            f"Capped {counted(high.sum(), 'assay')} of {grade.name} at {top:g}, which takes {lost:.1%} of its metal"
+        weights = lengths[:, index]
+        high = np.flatnonzero((grade.values > top) & (weights > 0))
+        cut, now = grade.values[high] - top, np.full(len(high), top)
+        findings.changes.record(table, high, _CAPPED, grade.column, now=now, grades=cut, lengths=weights[high])
+        lost = weights[high] @ cut / (np.nansum(weights * grade.values) or 1)
+        findings.monitor.note(
+            f"Capped {counted(len(high), 'assay')} of {grade.name} at {top:g}, which takes {lost:.1%} of its metal"
         )
     return result
+
+
+def metals_by_column(grades: Sequence[Grade]) -> dict[str, Floats]:
+    return {grade.column: grade.values for grade in grades if grade.metal}
 
 
 def domain_codes(table: SourceTable, column: str, monitor: Monitor) -> Array:
@@ -160,7 +227,7 @@ def domain_codes(table: SourceTable, column: str, monitor: Monitor) -> Array:
     codes = ["" if text in table.options.missing else domain_code(text) for text in typed.tolist()]
     for code in codes:
         if (first := spellings.setdefault(code.casefold(), code)) != code:
-            monitor.warn(f"{source(table)}: '{first}' and '{code}' in the column '{column}' are taken as one domain.")
+            monitor.warn(f"{table.source}: '{first}' and '{code}' in the column '{column}' are taken as one domain.")
     return np.array([spellings[code.casefold()] for code in codes])[which]
 
 
@@ -169,13 +236,3 @@ def domain_code(value: object) -> str:
     text = unicodedata.normalize("NFKC", str(value)).strip()
     whole = re.fullmatch(r"(-?\d+)([.,]0*)?", text)
     return str(int(whole[1])) if whole else "" if text == "nan" else text
-
-
-def _holds_assays(table: SourceTable, column: str) -> bool:
-    """Numbers or detection limits in most of the filled cells, so that a misprint among them is reported."""
-    cells = table.frame[column].drop_nulls()
-    if table.is_numeric(column) or cells.is_empty():
-        return not cells.is_empty()
-    return (cells.str.contains(r"^\s*[<>≤≥=-]*\s*[0-9]*[.,]?[0-9]+\s*$") | cells.str.contains(_UNDETECTED)).sum() > (
-        0 if element_of(column) else len(cells) / 2
-    )

@@ -5,16 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskpit_cli.simulation.drillholes.collars import Collars, first_rows, match_holes, rows_by_hole
+from riskpit_cli.simulation.drillholes.changes import Reason
+from riskpit_cli.simulation.drillholes.collars import Collars, first_rows, leave_out_unknown, match_holes, rows_by_hole
 from riskpit_cli.simulation.drillholes.findings import Findings
-from riskpit_cli.simulation.drillholes.tables import hole_column, role_columns, source
+from riskpit_cli.simulation.drillholes.tables import hole_column, role_columns
 from riskpit_cli.simulation.options import SampleOptions
-from riskpit_cli.support.arrays import Array, Floats, Ints, Mask
+from riskpit_cli.support.arrays import Array, Floats, Ints
 from riskpit_cli.tables import SourceTable
 from riskpit_cli.tables.names import match_column
 
 TOUCHING = 1e-3
 """Depths closer than this are the same, as when one of them was stored in 32 bits."""
+_IMPOSSIBLE = Reason("impossible depths", warning="intervals with negative or reversed depths are left out of {holes}.")
+_EMPTY = Reason("no length", warning="an interval has no length in {holes}, so it counts for nothing.")
 
 
 @dataclass(frozen=True)
@@ -30,32 +33,8 @@ class Intervals:
     holes: list[Ints]
     """For each collar, its usable rows from the top down."""
 
-    def distinct(self, values: Array, filled: Mask, findings: Findings) -> Mask:
-        """The filled rows less those that repeat another. Any other overlap among them is an error."""
-        keep, repeats, overlaps = filled.copy(), [], {}
-        for rows in self.holes:
-            rows = rows[filled[rows]]
-            deepest = np.maximum.accumulate(self.bottoms[rows])
-            for at in np.flatnonzero(self.tops[rows[1:]] < deepest[:-1] - TOUCHING):
-                row, other = rows[at + 1], rows[np.argmax(self.bottoms[rows[: at + 1]])]
-                if all(column[row] == column[other] for column in (self.tops, self.bottoms, values)):
-                    repeats.append(row)
-                else:
-                    overlaps[row] = other
-        keep[repeats] = False
-        message = "a duplicate row repeats an interval and its value in {holes}, and is counted once."
-        findings.doubt(self.table, repeats, self.ids[repeats], message)
-        findings.refuse(
-            self.table,
-            sorted(overlaps),
-            lambda row: (
-                f"in hole {self.ids[row]}, {self._span(row)} overlaps {self._span(overlaps[row])} at "
-                f"{self.table.place(overlaps[row])}. Correct the depths, or keep one of the two."
-            ),
-        )
-        return keep
-
-    def _span(self, row: int) -> str:
+    def span(self, row: int) -> str:
+        """A row's depths as the file has them, such as `4 to 10`."""
         return " to ".join(str(self.table.frame[column][int(row)]).removesuffix(".0") for column in self.columns[1:])
 
 
@@ -71,32 +50,33 @@ def read_intervals(
         given = None
     start, end = interval_columns(table, given)
     ids, numbers = match_holes(table, options.hole, collars, findings)
-    unknown = first_rows(ids, numbers < 0)
-    if assays:
+    if assays and not findings.mend:
         findings.refuse(
             table,
-            unknown,
+            first_rows(ids, numbers < 0),
             lambda row: (
-                f"hole {ids[row]} has no collar in {source(collars.table)}, so its assays cannot be placed. "
-                "Add the collar, correct the id, or remove its rows."
+                f"hole {ids[row]} has no collar in {collars.table.source}, so its assays cannot be placed. "
+                "Add the collar or correct the id, or pass --mend to leave the hole out."
             ),
         )
-    else:
-        findings.doubt(table, unknown, ids[unknown], "there is no collar for {holes}, so those rows are not used.")
+    leave_out_unknown(table, ids, numbers, "assays" if assays else "rows", findings)
     factor = collars.depth_factor(table, [start, end], findings)
-    tops, bottoms = (findings.numbers(table, column, required="the interval") for column in (start, end))
+    placed = (numbers >= 0) | (not findings.mend)
+    tops, bottoms = (findings.numbers(table, c, required="the interval", among=placed) for c in (start, end))
     wrong = (tops < 0) | (bottoms < tops)
-    findings.refuse(
+    findings.refuse_or_leave_out(
         table,
-        np.flatnonzero(wrong),
+        np.flatnonzero(wrong & placed),
         lambda row: (
             f"in hole {ids[row]}, the interval runs from {tops[row]:.10g} to {bottoms[row]:.10g}. "
             f"Depths must start at 0 or more, and {end} must be greater than {start}."
         ),
+        _IMPOSSIBLE,
     )
-    empty = np.flatnonzero(bottoms == tops)
-    findings.doubt(table, empty, ids[empty], "an interval has no length in {holes}, so it counts for nothing.")
+    findings.changes.record(table, np.flatnonzero((bottoms == tops) & ~wrong & placed), _EMPTY)
     tops, bottoms = tops * factor, bottoms * factor
+    for name, values in (("from", tops), ("to", bottoms), ("length", np.where(wrong, np.nan, bottoms - tops))):
+        findings.changes.describe(table, name, values)
     beyond = first_rows(ids, (numbers >= 0) & (bottoms > np.append(collars.ends, np.nan)[numbers] + 0.1))
     findings.doubt(
         table, beyond, ids[beyond], "intervals pass the depth that the collar gives for {holes}. They are kept."

@@ -12,7 +12,8 @@ from riskpit_cli.support.errors import InputError, listing
 from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.tables import SourceTable, read_table, sheet_names
 from riskpit_cli.tables.content import read_content, to_utf8
-from riskpit_cli.tables.names import find_coordinates, match_column, name_key, require_column
+from riskpit_cli.tables.degrees import refuse_only_degrees
+from riskpit_cli.tables.names import find_coordinates, match_column, name_key, require_column, split_words
 
 _LENGTH_UNIT = r"(m|ft|feet|metres|meters)?"
 _COLUMNS = {
@@ -30,7 +31,7 @@ _COLUMNS = {
     ),
     "azimuth": (
         r"(grid|utm)(az|azi|azim|azimuth)|(az|azi|azim|azimuth)(grid|utm)",
-        r"(az|azi|azm|azim|azimuth|azimut|azimute|brg|bearing|rumbo|dipdir|dipdirection)(deg|degrees)?",
+        r"(az|azi|azm|azim|azimuth|azimut|azimute|brg|bearing|rumbo|dipdir|dipdirection|trend)(deg|degrees)?",
         r"\w*azimuth\w*",
     ),
     "dip": (r"(dip|inc|incl|inclination|inclinacion|inclinacao|manteo|buzamiento|mergulho|plunge)(deg|degrees)?",),
@@ -40,6 +41,11 @@ _COLUMNS = {
     ),
 }
 """Patterns for each column's `name_key`, the most telling first."""
+_QUALIFIER = re.compile(
+    r"collar|hole|dh|start|initial|planned|design|avg|average|survey|surveyed|orig|original|final|true|mag|magnetic"
+    r"|local|nat|grid|utm|(mga|gda|amg|nad|wgs)\d*|z?\d+"
+)
+"""Words that may stand beside the name of an angle, as in `collar_dip`."""
 _COMMENTED_ROW = re.compile(rb'(?m)^[ "]*(#[^\s,;|"]+)"?([,;|\t ]+"?-?\d[\d.]*"?){2}')
 _LAST_RESORTS = ("id", "name", "column1")
 _SHEETS = {
@@ -52,7 +58,11 @@ _SHEETS = {
 
 def usual_column(columns: Sequence[str], role: str) -> str | None:
     """The column that is named like a hole, from, to, depth, azimuth, dip or end of the hole."""
-    return next((c for pattern in _COLUMNS[role] for c in columns if re.fullmatch(pattern, name_key(c))), None)
+    keys = [{column: name_key(column) for column in columns}]
+    if role in ("azimuth", "dip"):
+        keys.append({column: _without_qualifiers(column) for column in columns})
+    patterns = _COLUMNS[role]
+    return next((c for own in keys for p in patterns for c, key in own.items() if re.fullmatch(p, key)), None)
 
 
 def hole_column(table: SourceTable, given: str | None) -> str:
@@ -60,18 +70,18 @@ def hole_column(table: SourceTable, given: str | None) -> str:
     found = (given and match_column(table.columns, given)) or usual_column(table.columns, "hole")
     found = found or next((column for column in table.columns if name_key(column) in _LAST_RESORTS), None)
     if found is None:
-        raise InputError(f"{source(table)}: found no hole id among {listing(table.columns, 20)}. Name it with --hole.")
+        raise InputError(f"{table.source}: found no hole id among {listing(table.columns, 20)}. Name it with --hole.")
     return found
 
 
 def role_columns(table: SourceTable, roles: Sequence[str], given: Sequence[str] | None, flag: str) -> list[str]:
     """The columns that the flag names, or else those with the usual names."""
     if given:
-        return [require_column(table.columns, name, source(table), flag) for name in given]
+        return [require_column(table.columns, name, table.source, flag) for name in given]
     found = [usual_column(table.columns, role) for role in roles]
     if lacking := [role for role, column in zip(roles, found, strict=True) if column is None]:
         raise InputError(
-            f"{source(table)}: found no column for {' or '.join(map(repr, lacking))} among "
+            f"{table.source}: found no column for {' or '.join(map(repr, lacking))} among "
             f"{listing(table.columns, 20)}. Name them with {flag} {','.join(roles).upper()}."
         )
     return [column for column in found if column]
@@ -79,16 +89,13 @@ def role_columns(table: SourceTable, roles: Sequence[str], given: Sequence[str] 
 
 def coordinate_columns(table: SourceTable, given: Sequence[str] | None, advice: str = "") -> list[str]:
     if given:
-        return [require_column(table.columns, name, source(table), "--xyz") for name in given]
+        return [require_column(table.columns, name, table.source, "--xyz") for name in given]
     found = find_coordinates(table.columns)
     if found is None:
+        refuse_only_degrees(table)
         fix = "Name them with --xyz X,Y,Z" if table.named else "Add a header, or name them with --xyz or --columns"
-        raise InputError(f"{source(table)}: found no x, y and z among {listing(table.columns, 20)}. {fix}.{advice}")
+        raise InputError(f"{table.source}: found no x, y and z among {listing(table.columns, 20)}. {fix}.{advice}")
     return list(found)
-
-
-def source(table: SourceTable) -> str:
-    return f"{table.path}:{table.part}" if table.part else str(table.path)
 
 
 class TableFinder:
@@ -134,10 +141,12 @@ class TableFinder:
             table = read_table(Path(given), options, self.monitor, self._is_label)
             if table.lines is not None and not table.part:
                 self._doubt_comments(table)
+        elif getattr(given, "shape", (1,))[0] == 0:
+            raise InputError(f"the {role} frame: has no rows. Give the table with its rows.")
         else:
             (frame,) = name_inputs([given])[1].values()
             table = read_frame(Path(f"the {role} frame"), frame, options, self.monitor, self._is_label)
-        self.monitor.step(f"{source(table)}: {'; '.join(table.decisions)}")
+        self.monitor.step(f"{table.source}: {'; '.join(table.decisions)}")
         return table
 
     def _doubt_comments(self, table: SourceTable) -> None:
@@ -159,6 +168,11 @@ class TableFinder:
         by_flag = any(match_column([column], name) for name in given)
         last_resort = name_key(column) in _LAST_RESORTS and self.has_collars
         return by_flag or last_resort or usual_column([column], "hole") is not None
+
+
+def _without_qualifiers(column: str) -> str:
+    words = split_words(re.sub(r"(?i)^(collar|hole)|[(\[].*[)\]]", " ", column))
+    return "".join(word for word in words if not _QUALIFIER.fullmatch(word))
 
 
 def _is_path(given: Any) -> bool:
