@@ -68,12 +68,12 @@ class _Kernel:
         if "_made" not in self.__dict__:
             with PAUSES.paused():
                 made = _numba().njit(self.py_func, error_model="numpy", no_cfunc_wrapper=True, **self._options)
-                self._cache(made)
+                self._set_up(made)
             self.__dict__.setdefault("_made", made)  # if two threads race here, both get the first one's
         return self.__dict__["_made"]
 
-    def _cache(self, dispatcher: Any) -> None:
-        """With a read-only install and no home, the cache goes to a private temporary folder."""
+    def _set_up(self, dispatcher: Any) -> None:
+        """Turn on its cache. With a read-only install and no home, the cache goes to a private temporary folder."""
         config = _numba().config
         if config.BOUNDSCHECK or config.DISABLE_JIT:  # Numba's cache does not tell checked code from plain
             return
@@ -90,8 +90,18 @@ class _Helper(_Kernel):
         """Its machine code has no entry for Python, so Python runs the source."""
         return self.py_func(*arguments, **named)
 
-    def _cache(self, dispatcher: Any) -> None:
-        """It is cached as a part of its callers."""
+    def _set_up(self, dispatcher: Any) -> None:
+        """Take every signed integer as an int64. It needs no cache, being a part of its callers.
+
+        Numba would compile it once more for each narrower type that it tries while it infers a caller's types.
+        """
+        types, template_for = _numba().types, dispatcher.get_call_template
+
+        def widened(arguments: Any, named: Any) -> Any:
+            wide = (types.int64 if isinstance(kind, types.Integer) and kind.signed else kind for kind in arguments)
+            return template_for(tuple(wide), named)
+
+        dispatcher.get_call_template = widened
 
 
 def _numba() -> Any:
