@@ -28,7 +28,7 @@ _MARGIN = 1 / 24
 """The band reaches this share of the model's height beyond the walls."""
 _LARGEST = 1 / 4
 """A band with a larger share of the nodes would save too little."""
-_ROUNDS, _BRANCHES = 4, 4
+_ROUNDS, _BRANCHES = 4, 8
 _SHARE_OF_GAP = 0.8
 """The core is solved to less than the gap, since the whole problem's bound may be a little higher."""
 

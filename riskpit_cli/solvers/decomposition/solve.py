@@ -9,8 +9,6 @@ the problem of Canessa, Moreno and Pagnoncelli, "The risk-averse ultimate pit pr
 4. If that is slow because single blocks decide, `reduction` fixes all the others, and `core_search` branches on those.
 """
 
-from functools import reduce
-
 from riskpit_cli.mine.warm_start import WarmStart
 from riskpit_cli.solvers.decomposition.branching import balanced_block
 from riskpit_cli.solvers.decomposition.core import core_heuristic, is_large
@@ -44,19 +42,16 @@ def decompose(
     neutral = warm_start.neutral(clock)
     incumbent = Incumbent(problem, gap, least_pit, problem.objective(least_pit))
     incumbent.offer(neutral.mask, problem.objective(neutral.mask))
-    closures = [neutral.mask]
-    if large and not clock.is_out():
-        closures.append(warm_start.tail_closure(problem.values, problem.measure.probabilities, clock).mask)
     if clock.is_out():
-        return problem.solution(incumbent.mask, neutral.bound, weights=weights, closures=len(closures))
-    partition = reduce(Partition.split, closures, Partition.from_state(problem.state))
+        return problem.solution(incumbent.mask, neutral.bound, weights=weights, closures=1)
+    partition = Partition.from_state(problem.state).split(neutral.mask)
     flow = warm_start.flow()
     root = Relaxation(incumbent, flow, clock, problem.state, partition, Cuts.at(weights))
     root.price(weights, neutral)
     if large:
-        core_heuristic(root, closures, clock)
+        core_heuristic(root, [neutral.mask], clock)
     root.solve(1.0 if large else _SHARE_OF_GAP)
-    bound, count, branches = root.bound, root.closures + len(closures) - 1, 0
+    bound, count, branches = root.bound, root.closures, 0
     if bound > incumbent.cutoff() and not clock.is_out():
         reduction = Reduction(root, flow, clock)
         search = Search(root, flow, clock, jobs, rule, when_slow=reduction.run)
