@@ -127,10 +127,10 @@ class Flow:
                 labels.buckets = np.concatenate([labels.buckets, _empty_buckets(len(labels.buckets))])
         if not complete:
             return needed(graph, (labels.of_node == FROZEN) & (state != OUT)), total_excess(nodes), False
-        mask, optimal = reached_from_excess(graph, nodes, state)
+        mask, excess, optimal = reached_from_excess(graph, nodes, state)
         if not optimal:
             raise SolverError("the closure's flow does not prove it optimal")
-        return mask, total_excess(nodes), True
+        return mask, excess, True
 
 
 def scale_for(positive: float) -> float:

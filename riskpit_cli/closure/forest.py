@@ -69,7 +69,6 @@ def reweigh(graph: Graph, nodes: Array, labels: Ints, weights: Ints, state: Ints
     for root in range(count):
         nodes[root].arc = graph.first[root]
         labels[root] = 0 if state[root] == FREE else FROZEN
-    for root in range(count):
         if nodes[root].parent != NONE or weights[root] == _MIN_MASS - 1:
             continue
         node = root
@@ -100,11 +99,6 @@ def reweigh(graph: Graph, nodes: Array, labels: Ints, weights: Ints, state: Ints
     return free - strong, strong
 
 
-@in_place
 def total_excess(nodes: Array) -> int:
     """No closure weighs more than this, and at the optimum one weighs as much."""
-    total = 0
-    for node in range(len(nodes)):
-        if nodes[node].parent == NONE and nodes[node].mass > 0:
-            total += nodes[node].mass
-    return total
+    return int(nodes["mass"].sum(where=(nodes["parent"] == NONE) & (nodes["mass"] > 0)))

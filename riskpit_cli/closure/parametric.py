@@ -77,9 +77,12 @@ def _fix_in(nodes: Array, labels: Ints, buckets: Ints, state: Ints, closure: Mas
 @in_place
 def _push_rises(nodes: Array, rises: Ints) -> None:
     """Send each node's rise towards its root, splitting where a flow runs out. `rises` is overwritten."""
-    for root in range(len(nodes)):
-        if nodes[root].parent != NONE:
+    for risen in range(len(nodes)):
+        if rises[risen] == 0:  # most nodes are waste, and their records are left unread
             continue
+        root = risen
+        while nodes[root].parent != NONE:
+            root = nodes[root].parent
         node = root
         while nodes[node].child != NONE:
             node = nodes[node].child

@@ -13,19 +13,21 @@ from riskpit_cli.support.arrays import Array, Ints, Mask
 from riskpit_cli.support.jit import in_place
 
 
-def reached_from_excess(graph: Graph, nodes: Array, state: Ints) -> tuple[Mask, bool]:
-    """The IN nodes and all that the excess can reach, and whether that is free of deficits.
+def reached_from_excess(graph: Graph, nodes: Array, state: Ints) -> tuple[Mask, int, bool]:
+    """The IN nodes and all that the excess can reach, the total excess, and whether that set is free of deficits.
 
     If it is, the flow is optimal, and this is the smallest optimal closure.
     """
     mask = state == IN
-    return mask, _mark_reached(graph, nodes, state, mask, np.empty(len(nodes), np.uint32))
+    return mask, *_mark_reached(graph, nodes, state, mask, np.empty(len(nodes), np.uint32))
 
 
 @in_place
-def _mark_reached(graph: Graph, nodes: Array, state: Ints, mask: Mask, stack: Ints) -> bool:
+def _mark_reached(graph: Graph, nodes: Array, state: Ints, mask: Mask, stack: Ints) -> tuple[int, bool]:
+    excess = 0
     for root in range(len(nodes)):
         if nodes[root].parent == NONE and nodes[root].mass > 0:
+            excess += nodes[root].mass
             node = root
             while node != NONE:
                 mask[node] = True
@@ -55,7 +57,7 @@ def _mark_reached(graph: Graph, nodes: Array, state: Ints, mask: Mask, stack: In
                             height += 1
                         node = following(nodes, node, root)
                 arc += 1
-    return optimal
+    return excess, optimal
 
 
 @in_place

@@ -1,8 +1,11 @@
 """Revenue-factor pits. Without a width they nest by themselves, and with one they are made to."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 from riskpit_cli.closure import Closure, ParametricFlow
 from riskpit_cli.mine.mine import Mine
@@ -17,6 +20,8 @@ from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.monitor import Monitor
 
 Solver = Callable[[Sequence[Request]], Iterator[Pit]]
+_AHEAD = 2
+"""How many factors may wait for the solving thread."""
 _NESTING_COSTS = (
     "not proven: with a width, the best shells need not nest. This one is made to, and `nesting_cost` in summary.json "
     "is what it gives up."
@@ -26,7 +31,7 @@ _NESTING_COSTS = (
 def parametric_pits(mine: Mine, specs: Sequence[PitSpec], jobs: int, monitor: Monitor) -> Iterator[Pit]:
     """From the lowest factor, each solved on from the one before.
 
-    With a second job, one pit is checked and handed over while the next is solved.
+    With a second job, one thread does nothing but solve, while this one values the blocks and checks the pits.
     """
     specs, network = sorted(specs, key=lambda spec: spec.factor or 0), mine.network
     prepare(mine, specs[-1], monitor)
@@ -36,21 +41,27 @@ def parametric_pits(mine: Mine, specs: Sequence[PitSpec], jobs: int, monitor: Mo
 
     flow = ParametricFlow(network.graph, values_of(specs[-1]))
 
-    def solve(spec: PitSpec) -> tuple[PitSpec, Floats, Closure, float]:
-        clock, values = Clock(monitor, mine.config.solver.time_limit), values_of(spec)
-        return spec, values, flow.solve(values, network.state, clock.is_out), clock.elapsed
+    def solve(values: Floats) -> tuple[Closure, float] | None:
+        if monitor.stopped:
+            return None
+        clock = Clock(monitor, mine.config.solver.time_limit)
+        return flow.solve(values, network.state, clock.is_out), clock.elapsed
+
+    def solving(pool: Executor) -> Iterator[tuple[PitSpec, Floats, Callable[[], tuple[Closure, float] | None]]]:
+        for spec in specs:
+            values = values_of(spec)
+            yield spec, values, pool.submit(solve, values).result if jobs > 1 else partial(solve, values)
 
     with ThreadPoolExecutor(1) as pool:
-        ahead: Future[tuple[PitSpec, Floats, Closure, float]] | None = None
-        for index in range(len(specs)):
-            if ahead is None and monitor.stopped:
+        coming = solving(pool)
+        queue = deque(islice(coming, _AHEAD if jobs > 1 else 0))
+        for _ in specs:
+            queue.extend(islice(coming, 1))
+            spec, values, result = queue.popleft()
+            if (solved := result()) is None:
                 return
-            spec, values, closure, seconds = ahead.result() if ahead else solve(specs[index])
-            overlap = jobs > 1 and index + 1 < len(specs) and not monitor.stopped
-            ahead = pool.submit(solve, specs[index + 1]) if overlap else None
-            yield pit_of(
-                mine, spec, closure_solution(network.graph, values, network.state, closure), seconds, monitor.stopped
-            )
+            solution = closure_solution(network.graph, values, network.state, solved[0])
+            yield pit_of(mine, spec, solution, solved[1], monitor.stopped)
 
 
 def wide_shells(

@@ -18,13 +18,15 @@ _MILD, _SEVERE = 1e-3, 100
 """Limits on the aversion times the neutral pit's standard deviation."""
 
 
-def advice_on(mine: Mine, spec: PitSpec, solution: Solution, status: Status, broken: Ints) -> Iterator[str]:
-    """Sentences that do not name the pit, so that a sweep can say each once. `broken` is its slope audit."""
+def advice_on(
+    mine: Mine, spec: PitSpec, solution: Solution, status: Status, blocks: Mask, broken: Ints
+) -> Iterator[str]:
+    """Sentences that do not name the pit, so that a sweep can say each once. `broken` is its `blocks`' audit."""
     if status == "interrupted":
         return
     if status == "feasible" and spec.probability is None and solution.proves:
         yield not_proven(solution.objective, solution.bound)
-    if not mine.network.block_mask(solution.mask).any():
+    if not blocks.any():
         yield f"the pit is empty: {_why_empty(mine, spec, solution, status)}"
     yield from _edges(mine.network, solution.mask)
     yield from mine.network.advice(broken)

@@ -192,7 +192,7 @@ def pit_of(mine: Mine, spec: PitSpec, solution: Solution, seconds: float, stoppe
     details |= mine.network.details(mask, broken)
     if solution.weights is not None:
         details["effective_scenarios"] = effective_scenarios(solution.weights)
-    warnings = (*solution.warnings, *advice_on(mine, spec, solution, status, broken))
+    warnings = (*solution.warnings, *advice_on(mine, spec, solution, status, mask, broken))
     objective, bound = solution.objective + 0.0, solution.bound + 0.0
     return Pit(
         spec, PackedMask.of(mask), objective, bound, gap, status, seconds, _totals(mine, mask), details, warnings
