@@ -9,9 +9,9 @@ from riskpit_cli.support.words import counted
 
 _WORTH_TELLING = 30
 """Seconds."""
-_KRIGING, _DRAWING, _BANDS = 70e-6, 1e-6, 2e-6
+_KRIGING, _DRAWING, _BANDS = 70e-6, 0.4e-6, 0.3e-6
 """CPU seconds for one point of one grade: to krige it, and each time to condition it and to draw 500 bands."""
-_GSTLEARN = 8
+_GSTLEARN = 100
 """How much slower the bands of --fixed-statistics are."""
 _WATCHED = 20
 """Seconds of drawing, after which the pace is known."""
@@ -21,7 +21,7 @@ def announce_duration(blocks: int, grades: int, options: SimulationOptions, jobs
     """A rough time for a long run, from its size alone."""
     points, neighbours = math.prod(options.block_support), options.neighbours / 40
     bands = _BANDS * options.bands / 500 * (_GSTLEARN if options.fixed_statistics else 1)
-    kriging = _KRIGING * neighbours**2 * (3 + points) / 4
+    kriging = _KRIGING * neighbours**2 * (24 + points) / 25
     drawing = options.realisations * points * (_DRAWING * neighbours + bands) / min(jobs, options.realisations)
     if (seconds := blocks * grades * (kriging / jobs + drawing)) >= _WORTH_TELLING:
         monitor.note(

@@ -80,9 +80,9 @@ def simulate(given: Any, output: Path | None, options: SimulationOptions, jobs: 
                 dataset.attrs.update(seed=options.seed)
     for population in populations:
         _warn_of_misfit(population, options.fixed_statistics, monitor)
+    config = output and write_starter_config(output, samples.names, units=samples.units)
     if output:
         samples.changes.save_beside(output, monitor)
-    config = output and write_starter_config(output, samples.names, units=samples.units)
     return Simulation(
         model=draft.model,
         config=None if config is None else str(config),

@@ -147,6 +147,14 @@ def test_collars_in_degrees_are_refused(composite, header, flags):
         composite(collar=collar, **flags)
 
 
+@pytest.mark.parametrize("place", ["0,0,300", "501060,7002000,-9999"])
+def test_a_collar_at_a_code_for_no_value(composite, place):
+    collar = f"hole,x,y,z\nA1,501000,7002000,300\nA2,{place}\n"
+    assert "the coordinates of hole A2 look like a code" in composite(collar=collar).said
+    assert balance(composite(collar=collar, mend=True)) == {"cu": (100, 0.6)}
+    assert not composite(collar=COLLAR.replace("1060,2000,300", "0,0,-99"), mend=True).said
+
+
 def test_codes_are_not_detection_limits(composite):
     assay = "hole,from,to,cu\nA1,0,50,0.5\nA1,50,100,{}\nA2,0,50,-0.01\nA2,50,100,0.4\n"
     for code, flags in ((-9, {}), (-99, {}), (-9.99, {}), (-5555, {}), (-1, {"mend": True}), (-1, {"missing": -1})):
@@ -272,10 +280,10 @@ def test_small_refusals(composite):
         composite(length="1e-6")
 
 
-@pytest.mark.parametrize("far", [4, 1], ids=["two clusters", "one stray hole"])
-def test_the_next_command_runs_for_far_clusters(composite, riskpit, far):
+@pytest.mark.parametrize(("far", "away"), [(4, (3500, 4500, 700)), (1, (3500, 2000, 300))], ids=["two", "a stray"])
+def test_the_next_command_runs_for_far_clusters(composite, riskpit, far, away):
     places = [(1000 + 6 * (n % 4), 2000 + 6 * (n // 4), 300) for n in range(12)]
-    places += [(3500 + 6 * n, 4500, 700) for n in range(far)]
+    places += [(away[0] + 6 * n, *away[1:]) for n in range(far)]
     collar = "hole,x,y,z\n" + "".join(f"B{n},{x},{y},{z}\n" for n, (x, y, z) in enumerate(places))
     rows = (f"B{n},{at},{at + 1},2.7,{0.2 + 0.1 * at + 0.01 * n}\n" for n in range(len(places)) for at in range(3))
     composite("hole,from,to,sg,cu\n" + "".join(rows), collar, None)

@@ -203,7 +203,7 @@ def test_far_blocks_have_no_metal_but_keep_a_density(holes):
 
 def test_simulate_lists_the_rows_that_it_changed(simulate, samples, tmp_path):
     report, _ = simulate(appended(samples, "1,,1,0.5", "2,2,2,LNR"), "--mend")
-    assert pl.read_csv(tmp_path / "model.changes.csv")["line"].to_list() == [122, 123]
+    assert pl.read_csv(tmp_path / "model.h5.changes.csv")["line"].to_list() == [122, 123]
     assert {total["reason"] for total in report["changes"]} == {"no coordinate or depth", "marked as not assayed"}
 
 

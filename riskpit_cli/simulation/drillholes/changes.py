@@ -72,8 +72,11 @@ class Changes:
         """Write the table that goes with `output`. If there are no changes, remove that of an earlier run."""
         path = changes_path(output)
         if not self.entries.height:
-            if _holds_changes(path):
-                path.unlink()
+            try:
+                if _holds_changes(path):
+                    path.unlink()
+            except OSError:
+                monitor.warn(f"{path}: is from an earlier run, and could not be removed. Close it, and delete it.")
             return
         self.require_room_beside(output)
         texts = self.entries.select(pl.selectors.string())
@@ -95,8 +98,8 @@ class Changes:
 
 
 def changes_path(output: Path) -> Path:
-    """`composites.changes.csv` for `composites.csv`."""
-    return output.with_suffix(".changes.csv")
+    """`a.changes.csv` for `a.csv`, and `a.h5.changes.csv` for `a.h5`, so that composites and a model keep their own."""
+    return output.with_name(f"{output.name.removesuffix('.csv')}.changes.csv")
 
 
 class _Record(NamedTuple):

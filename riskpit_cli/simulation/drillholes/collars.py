@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from riskpit_cli.importers.contents.missing import is_missing
 from riskpit_cli.importers.job import point
 from riskpit_cli.simulation.drillholes.by_row import depth_units
 from riskpit_cli.simulation.drillholes.changes import CHANGED, Reason
@@ -15,7 +16,7 @@ from riskpit_cli.simulation.drillholes.findings import Findings
 from riskpit_cli.simulation.drillholes.tables import coordinate_columns, hole_column, usual_column
 from riskpit_cli.simulation.normal_scores import STRAY, remoteness
 from riskpit_cli.simulation.options import SampleOptions
-from riskpit_cli.support.arrays import Array, Floats, Ints
+from riskpit_cli.support.arrays import Array, Floats, Ints, Mask
 from riskpit_cli.support.errors import InputError, listing
 from riskpit_cli.support.units import FOOT, LENGTH, Unit, known_unit
 from riskpit_cli.tables import SourceTable
@@ -28,6 +29,7 @@ _REPEATED = Reason(
     "duplicate collar", warning="a duplicate collar repeats the same place for {holes}, and is used once."
 )
 _MOVED = Reason("second place for a collar", warning="there are several collars for {holes}, and the first is kept.")
+_UNPLACED = Reason("code for a coordinate", warning="collars at a code such as 0 or -9999 are left out: {holes}.")
 _RESPELT = Reason("id matched to a collar", CHANGED)
 
 
@@ -94,8 +96,14 @@ def read_collars(table: SourceTable, options: SampleOptions, findings: Findings)
             f"{table.source}: x, y and z are taken from {', '.join(axes)}, and not from the grid of {listing(rivals)}. "
             "The azimuths must be on the same grid. Choose another with --xyz."
         )
+    stand_ins = np.flatnonzero(_stand_ins(points) & (ids != ""))
     if findings.mend:
+        findings.changes.record(table, stand_ins, _UNPLACED)
+        points[stand_ins] = np.nan
         ids = np.where(np.isnan(points).any(axis=1), "", ids)
+    else:
+        message = "the coordinates of {holes} look like a code for no value. Correct them, or pass --mend."
+        findings.doubt(table, stand_ins, ids[stand_ins], message)
     if (ids == "").all():
         raise InputError(f"{table.source}: no collar has all of {', '.join(axes)}. Fill them in, or pass --xyz.")
     first: dict[str, int] = {}
@@ -199,6 +207,17 @@ def first_rows(ids: Array, chosen: Array) -> Ints:
     """The first of the chosen rows of each hole."""
     rows = np.flatnonzero(chosen & (ids != ""))
     return np.sort(rows[np.unique(ids[rows], return_index=True)[1]])
+
+
+def _stand_ins(points: Floats) -> Mask:
+    """Which (n, 3) collars have 0 for both x and y, or a code such as -9999, far from all the others."""
+    coded = is_missing(points.ravel(), ()).reshape(points.shape) & ~np.isnan(points)
+    coded[:, :2] |= (points[:, :2] == 0).all(axis=1, keepdims=True)
+    others = points[~(coded | np.isnan(points)).any(axis=1)]
+    if not len(others):
+        return np.zeros(len(points), bool)
+    reach = np.maximum(10 * np.ptp(others, axis=0), (5000, 5000, 800))
+    return np.asarray((coded & (np.abs(points - np.median(others, axis=0)) > reach)).any(axis=1))
 
 
 def _loosely(name: str) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from riskpit_cli.importers.job import Lengths
+from riskpit_cli.simulation.normal_scores import STRAY, remoteness
 from riskpit_cli.support.arrays import Floats, Mask
 
 _MOST_BLOCKS = 300_000
@@ -23,10 +24,11 @@ class FirstGrid(NamedTuple):
 
 def first_grid(points: Floats, size: Lengths) -> FirstGrid:
     """Where such blocks over the (n, 3) samples are too many, take the largest cluster, and then larger blocks."""
-    if block_count(points, size) <= _MOST_BLOCKS:
+    strays = np.ptp(points, axis=0).any() and remoteness(points).max() > STRAY  # refused, unless the grid is placed
+    if block_count(points, size) <= _MOST_BLOCKS and not strays:
         return FirstGrid(size)
     cluster = points[_largest_cluster(points)]
-    if 4 * block_count(cluster, size) > block_count(points, size):
+    if 4 * block_count(cluster, size) > block_count(points, size) and not strays:
         return FirstGrid(coarsened(points, size))
     size = coarsened(cluster, size)
     low, high = np.floor(cluster.min(axis=0) / size), np.floor(cluster.max(axis=0) / size)

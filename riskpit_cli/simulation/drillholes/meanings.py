@@ -28,17 +28,18 @@ _SYMBOLS = (
     "|la|ce|pr|nd|sm|eu|gd|tb|dy|ho|er|tm|yb|lu|hf|ta|re|os|ir|pt|au|hg|tl|pb|bi|th|[bcfkpsuvwy]"
 )
 _CHEMICAL = re.compile(
-    rf"(t|tot|total)?({_SYMBOLS})(\d?(o|co|so|f|s)\d?)?(t|tot|total|eq|sol|ox|org)?\d?"
+    rf"(t|tot|total)?({_SYMBOLS})(\d?o\d?|co3|so4|[fs]2)?(t|tot|total|eq|sol|ox|org)?\d?"
     r"|(as|cn|s)?(cu|au|ag|zn|pb|ni)[a-z]{0,4}\d*|t?re[eo]y?|pg[em]s?|\d[ep]\w{0,3}|tgc|nsr|ash|sul(f|ph)ur|arsenic"
     r"|uranium|platinum|palladium|manganese|tungsten|antimony|graphite|silica|alumina"
 )
 _DENSITY = re.compile(r"\w*densi(ty|dad|dade|te)\w*|dens|sg|d?bd|specificgravity")
 _PROPERTY = re.compile(
-    r"rec|\w*recov\w*|recup\w*|corerec|[ts]cr|rqd|rmr|gsi|ucs|plt|mag|magsus\w*|\w*suscep\w*|moist\w*|humedad|umidade"
+    r"rec|\w*recov\w*|recup\w*|corerec|[ts]cr|rqd|rmr|gsi|ucs|plt|magsus\w*|\w*suscep\w*|moist\w*|humedad|umidade"
     r"|h2o|porosi\w*|hardness|dureza|b?[bmr]?wi|bbwi|workindex|axb|spi|dwi|abrasion|ph|conductiv\w*|resistiv\w*"
     r"|chargeab\w*|gamma|cps|velocity|fractures?|ratio|loi\d*|temp|temperature|strength|throughput|tph"
 )
-_WEIGHT = re.compile(r"\w*weight|wt|wgt|mass|masa|massa|peso")
+_MAYBE_PROPERTY = re.compile(r"\w*weight|wt|wgt|mass|masa|massa|peso|mag")
+"""Beside an element these words describe a grade, as in `Fe_wt%`."""
 _ANGLE = re.compile(
     r"az|azi|azm|azim|\w*azimut\w*|brg|bearing|rumbo|dip|dipdir\w*|inc|incl|inclina\w*|manteo|buzamiento|mergulho"
     r"|plunge|trend|strike|alpha|beta|angle"
@@ -79,18 +80,19 @@ def _by_name(name: str, units: list[Unit]) -> Meaning:
     def says(pattern: re.Pattern[str]) -> bool:
         return any(map(pattern.fullmatch, (key, *words)))
 
-    if trace and not _LABEL.fullmatch(key):
+    label = _LABEL.fullmatch(key) or _LAST_WORD_OF_A_LABEL.fullmatch(words[-1])
+    if trace and not label:
         return Meaning.GRADE
     if _ID.fullmatch(key) or (len(words) > 1 and re.fullmatch(_NUMBER, words[-1])):
         return Meaning.ID
-    if _LABEL.fullmatch(key) or _LAST_WORD_OF_A_LABEL.fullmatch(words[-1]):
+    if label:
         return Meaning.LABEL
     if ANGLE in kinds or (says(_ANGLE) and not chemical):
         return Meaning.ANGLE
     by_volume = bool(kinds & {DENSITY, TONNAGE_FACTOR})
     if says(_DENSITY) or find_columns([name], "density") or (by_volume and not chemical):
         return Meaning.DENSITY
-    if says(_PROPERTY) or (says(_WEIGHT) and (MASS in kinds or not chemical)):
+    if says(_PROPERTY) or (says(_MAYBE_PROPERTY) and (MASS in kinds or not chemical)):
         return Meaning.PROPERTY
     if chemical:
         return Meaning.GRADE

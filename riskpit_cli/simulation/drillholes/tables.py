@@ -18,12 +18,19 @@ from riskpit_cli.tables.names import find_coordinates, match_column, name_key, r
 _LENGTH_UNIT = r"(m|ft|feet|metres|meters)?"
 _COLUMNS = {
     "hole": (
-        r"(bh|dh|ddh|hole|drillhole|borehole|well|collar)(id|name|no|nr|number|num|code)|bhid|dhid|holeid"
+        r"(bh|dh|ddh|hole|drillhole|borehole|well|collar)(id|name|no|nr|number|num|code)|dhhole"
         r"|(id|cod|codigo|nombre)(hole|sondaje|furo|taladro|pozo)",
         r"hole|drillhole|borehole|ddh|dh|bh|well|sondaje|sondeo|taladro|pozo|barreno|furo|sondagem|sondage",
+        r"site(id|no|number|name)|trou|forage",
     ),
-    "from": (rf"(depth|samp|sample|geol|int|m)?from(depth)?{_LENGTH_UNIT}|desde|de", r"top|start|begin|inicio"),
-    "to": (rf"(depth|samp|sample|geol|int|m)?to(depth)?{_LENGTH_UNIT}|hasta|ate", r"bottom|base|end|fin|fim|a"),
+    "from": (
+        rf"(depth|samp|sample|geol|int|interval|assay|dh|m)?from(depth)?{_LENGTH_UNIT}|desde|de",
+        r"top|start|begin|inicio",
+    ),
+    "to": (
+        rf"(depth|samp|sample|geol|int|interval|assay|dh|m)?to(depth)?{_LENGTH_UNIT}|hasta|ate",
+        r"bottom|base|end|fin|fim|a",
+    ),
     "depth": (
         rf"(at|depth|md|dist|distance|(survey|measured|downhole|station)depth|prof|profundidad|profundidade)"
         rf"{_LENGTH_UNIT}",
@@ -58,6 +65,7 @@ _SHEETS = {
 
 def usual_column(columns: Sequence[str], role: str) -> str | None:
     """The column that is named like a hole, from, to, depth, azimuth, dip or end of the hole."""
+    columns = sorted(columns, key=lambda column: "mag" in name_key(column))  # a grid's azimuth before a compass's
     keys = [{column: name_key(column) for column in columns}]
     if role in ("azimuth", "dip"):
         keys.append({column: _without_qualifiers(column) for column in columns})
