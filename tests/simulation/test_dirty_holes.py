@@ -73,7 +73,7 @@ def test_a_density_of_zero_or_less_is_no_measurement(composite):
     [
         (Meaning.GRADE, "Cu;CuT;AUFA;Au_ppm;K;Y;Y_ppm;In (ppm);As;SiO2;Fe_wt%;S_pct;TREO;Ley;Nd2O3;Au (g/m3);Te;Mn"),
         (Meaning.DENSITY, "SG;Densidad;BD_tonnes_m3;BulkDensity;Dry (t/m3);SG_meas;DENS;sg_pulp"),
-        (Meaning.PROPERTY, "Recovery;Au_rec;CoreRecovery_pct;RQD;Mag_Sus;Sample_Wt_kg;Weight;Moisture;BWi;LOI;pH"),
+        (Meaning.PROPERTY, "Recovery;Au_rec;CoreRecovery_pct;RQD;Mag_Sus;Wt_kg;Au_weight_g;Weight;Moisture;BWi;LOI;pH"),
         (Meaning.ANGLE, "AZ;Azimuth_MGA;Dip;collar_dip;Incl;Alpha"),
         (Meaning.POSITION, "Mid_X;Elevation;RL;Longitude;Depth;MidDepth;Easting"),
         (Meaning.ID, "SampleID;SAMPNO;Sample;OBJECTID;LABJOBNO;Batch_No;Certificate;Assay_ID;FID"),

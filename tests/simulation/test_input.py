@@ -216,7 +216,7 @@ def test_a_long_run_starts_with_an_estimate_of_its_time(riskpit, samples, tmp_pa
         raise riskpit_cli.InputError("stopped before the variograms")
 
     monkeypatch.setattr(simulation, "_domain_models", stop)
-    assert re.search(r"100,000 realisations of [\d,]+ blocks will take roughly [\d.]+ hours with 1 job", run(100_000))
+    assert re.search(r"500,000 realisations of [\d,]+ blocks will take roughly [\d.]+ hours with 1 job", run(500_000))
     assert "will take" not in run(2)
 
 

@@ -151,6 +151,7 @@ class ChangeLog:
             table = records[0].table
             own = metals if table is assays else {}
             entries = pl.concat([part for record in records for part in self._entries(record, own)])
+            entries = entries.unique(maintain_order=True)  # a row may lack each of its coordinates
             found = [_total(rows, whole) for rows in entries.partition_by("column", maintain_order=True)]
             parts, totals = [*parts, entries], totals + found
             if reason.warning:

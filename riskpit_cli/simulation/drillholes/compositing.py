@@ -154,7 +154,8 @@ def composite_holes(
     changes = findings.changes.finish(assays.table, metals_by_column(read.grades), unit, monitor)
     if not kept.any():
         names = listing([grade.name for grade in grades])
-        raise InputError(f"{assays.table.source}: no interval has an assay of {names}. Check --grade.")
+        fix = "Mend the rows that were left out" if len(changes) else "Check --grade"
+        raise InputError(f"{assays.table.source}: no interval has an assay of {names}. {fix}.")
     metals = np.array([grade.metal for grade in grades])
     assayed = (kept[:, metals] if kept[:, metals].any() else kept).max(axis=1)
     length = length or float(f"{np.median(assayed[assayed > 0]):.3g}")

@@ -28,7 +28,7 @@ _SYMBOLS = (
     "|la|ce|pr|nd|sm|eu|gd|tb|dy|ho|er|tm|yb|lu|hf|ta|re|os|ir|pt|au|hg|tl|pb|bi|th|[bcfkpsuvwy]"
 )
 _CHEMICAL = re.compile(
-    rf"(t|tot|total)?({_SYMBOLS})(\d?o\d?|co3|so4|[fs]2)?(t|tot|total|eq|sol|ox|org)?\d?"
+    rf"(?!wt|alt|total$)(t|tot|total)?({_SYMBOLS})(\d?o\d?|co3|so4|[fs]2)?(t|tot|total|eq|sol|ox|org)?\d?"
     r"|(as|cn|s)?(cu|au|ag|zn|pb|ni)[a-z]{0,4}\d*|t?re[eo]y?|pg[em]s?|\d[ep]\w{0,3}|tgc|nsr|ash|sul(f|ph)ur|arsenic"
     r"|uranium|platinum|palladium|manganese|tungsten|antimony|graphite|silica|alumina"
 )
@@ -63,7 +63,7 @@ def meaning_of(table: SourceTable, column: str, name: str = "") -> Meaning:
     """A `name` that the user gives the column, as in `cu=REC` or `density=D1`, overrules its heading."""
     if name and (given := _by_name(name, [])) in (Meaning.GRADE, Meaning.DENSITY, Meaning.PROPERTY):
         return given
-    units = [unit for unit in stated_units(table, column, [RATIO, DENSITY]) if unit.kind]
+    units = [unit for unit in stated_units(table, column, [RATIO, DENSITY, MASS]) if unit.kind]
     east, north, _ = axes = find_axes(table.columns, "centre")
     on_a_grid = any(column in grid for grid in coordinate_grids(table.columns) if grid[0] and grid[1])
     if ((east and north and column in axes) or on_a_grid) and not any(unit.kind == RATIO for unit in units):
@@ -92,7 +92,7 @@ def _by_name(name: str, units: list[Unit]) -> Meaning:
     by_volume = bool(kinds & {DENSITY, TONNAGE_FACTOR})
     if says(_DENSITY) or find_columns([name], "density") or (by_volume and not chemical):
         return Meaning.DENSITY
-    if says(_PROPERTY) or (says(_MAYBE_PROPERTY) and (MASS in kinds or not chemical)):
+    if says(_PROPERTY) or (says(_MAYBE_PROPERTY) and (MASS in kinds or words[-1] == "g" or not chemical)):
         return Meaning.PROPERTY
     if chemical:
         return Meaning.GRADE

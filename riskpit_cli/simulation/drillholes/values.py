@@ -105,7 +105,7 @@ class AssayCells:
                 column,
             )
             values = np.where(codes, np.nan, values)
-        self.below, self.values = self.below | (values < 0), np.abs(values)
+        self.below, self.values = self.below | ((values < 0) & bool(below_detection)), np.abs(values)
         if (nines := self._among(self.values >= 999, re.compile("9+")) & ~self.above).any():
             outlying = nines & (self.values > 10 * np.nanmax(self.values[~nines], initial=0))
             self._warn(outlying, "{cells}, far above the other assays. If that means no assay, pass it to --missing.")
