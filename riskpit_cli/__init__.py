@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from riskpit_cli.api import stored
+    from riskpit_cli.api.drilling import drill
     from riskpit_cli.api.models import BlockModel, import_model, load_model, make_config, model_from_arrays
     from riskpit_cli.api.pits import check, evaluate, solve, sweep, tune
     from riskpit_cli.api.results import load_results, report
     from riskpit_cli.api.schedules import schedule, schedules
-    from riskpit_cli.api.simulation import composite, simulate
+    from riskpit_cli.api.simulation import composite, simulate, update
     from riskpit_cli.api.solutions import score_solution
     from riskpit_cli.config import Config, load_config
+    from riskpit_cli.drilling.results import Drilling
     from riskpit_cli.reports.report import Report
     from riskpit_cli.scheduling.schedule import Schedule, Schedules
     from riskpit_cli.scoring.evaluation import Evaluation
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BlockModel",
     "Config",
+    "Drilling",
     "Evaluation",
     "InputError",
     "Interrupted",
@@ -40,6 +43,7 @@ __all__ = [
     "__version__",
     "check",
     "composite",
+    "drill",
     "evaluate",
     "import_model",
     "load_config",
@@ -56,6 +60,7 @@ __all__ = [
     "stored",
     "sweep",
     "tune",
+    "update",
 ]
 _HOMES = (
     "version",
@@ -66,6 +71,7 @@ _HOMES = (
     "api.models",
     "api.pits",
     "api.schedules",
+    "api.drilling",
     "api.results",
     "api.solutions",
     "scoring.evaluation",

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.flags import explaining_keywords
-from riskpit_cli.support.machine import cpu_count
+from riskpit_cli.support.machine import cpu_count, limited_threads
 from riskpit_cli.support.monitor import Monitor
 
 if TYPE_CHECKING:
+    from riskpit_cli.model import BlockModel
     from riskpit_cli.simulation.drillholes.compositing import Composites
     from riskpit_cli.simulation.results import Simulation
+    from riskpit_cli.simulation.updating import Update
 
 
 def composite(
@@ -64,6 +66,40 @@ def simulate(
         if path is not None:
             require_replaceable(path, *_paths(samples, getattr(options.like, "path", options.like)))
         return simulation.simulate(samples, path, options, jobs or cpu_count(), monitor or Monitor())
+
+
+def update(
+    model: "BlockModel | Path | str",
+    samples: Any,
+    *,
+    output: Path | str | None = None,
+    jobs: int | None = None,
+    monitor: Monitor | None = None,
+    **flags: Any,
+) -> "Update":
+    """The model's scenarios conditioned on new samples, as `riskpit update` makes them. The old model is not changed.
+
+    Each table is a path or a data frame, and each flag of that command is a keyword: `grade={"cu": "CU"}`, `error=0.1`.
+    The result's `model` stays in memory, unless `output` names its file.
+    """
+    from dataclasses import replace
+
+    from riskpit_cli.importers.target import require_replaceable
+    from riskpit_cli.model import BlockModel, read_model
+    from riskpit_cli.simulation import updating
+    from riskpit_cli.simulation.options import parse_options
+    from riskpit_cli.support.flags import SHARE_IN_ERROR, parse_flags
+
+    path, model = (
+        None if output is None else Path(output),
+        model if isinstance(model, BlockModel) else read_model(model),
+    )
+    with explaining_keywords(), limited_threads(jobs or cpu_count()):
+        error = parse_flags({"error": flags.pop("error", None)}, {"error": 0.0}, {"error": SHARE_IN_ERROR})
+        options = replace(parse_options(updating.UpdateOptions, flags), **error)
+        if path is not None:
+            require_replaceable(path, model.path, *_paths(samples))
+        return updating.update(model, samples, path, options, monitor or Monitor())
 
 
 def _paths(*inputs: Any) -> list[Path]:

@@ -3,16 +3,21 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from riskpit_cli.api.pits import ConfigOrPath, as_config, evaluated, working
 from riskpit_cli.config import Config
+from riskpit_cli.drilling.options import DrillOptions
+from riskpit_cli.drilling.results import Drilling
 from riskpit_cli.mine.samples import OutOfSample
 from riskpit_cli.resumable.pits import PitRun
 from riskpit_cli.resumable.schedules import ScheduleRun
+from riskpit_cli.runs.fingerprint import input_checksums
 from riskpit_cli.runs.specs import Alphas
 from riskpit_cli.runs.workers import Workers
 from riskpit_cli.store import merging
+from riskpit_cli.store.checkpoints import resuming
+from riskpit_cli.store.drilling import DRAWING, TRUTHS, drilling_files, read_drilling, require_free_for_drilling
 from riskpit_cli.store.folder import Results, write_files
 from riskpit_cli.store.lock import catch_up, holding
 from riskpit_cli.store.provenance import stored_results
@@ -23,8 +28,10 @@ from riskpit_cli.support.monitor import Monitor, recorded_warnings
 if TYPE_CHECKING:
     from riskpit_cli.exports.writing import Exported
     from riskpit_cli.mine.mine import Mine
+    from riskpit_cli.model import BlockModel
     from riskpit_cli.reports.report import Report
     from riskpit_cli.scoring.evaluation import Evaluation
+    from riskpit_cli.simulation.updating import Update
 
 
 class Options(TypedDict, total=False):
@@ -93,6 +100,36 @@ def evaluate(
         return results, evaluation
 
 
+def drill(
+    config: ConfigOrPath,
+    holes: int | Sequence[int] | str | None = None,
+    *,
+    cost: float | None = None,
+    candidates: Any = None,
+    error: float | None = None,
+    domain: str | None = None,
+    overwrite: bool = False,
+    **options: Unpack[Options],
+) -> Drilling:
+    """`riskpit drill`. It stores the config's pit too, as `solve` does."""
+    asked = DrillOptions.of(holes=holes, cost=cost, candidates=candidates, error=error, domain=domain)
+    config = _with_folder(config)
+    with _with_mine(config, options) as (mine, workers):
+        from riskpit_cli.drilling import drill as drilling
+        from riskpit_cli.exports.holes import holes_dxf
+
+        require_free_for_drilling(config.output, candidates)
+        inputs = input_checksums(config, mine.model)
+        settings = [inputs, config.model_dump(mode="json", include={"risk", "solver"}), asked.error, asked.domain]
+        with resuming(config.output / TRUTHS, settings, workers.monitor) as done:
+            found = drilling.drill(
+                mine, lambda: PitRun(config, workers, overwrite).solve().pits[0], asked, workers, done
+            )
+        files = drilling_files(found, inputs) | {DRAWING: holes_dxf(found, mine.model)}
+        write_files(config.output, files, ["report.html"])
+        return found
+
+
 def report(
     config: ConfigOrPath,
     *,
@@ -104,7 +141,9 @@ def report(
     with recorded_warnings() as warnings, _with_mine(_with_folder(config), options) as (mine, workers):
         from riskpit_cli.reports.report import make_report
 
-        made = make_report(mine, stored_results(mine, workers.monitor), out_of_sample, probability, workers, warnings)
+        results = stored_results(mine, workers.monitor)
+        drilling = read_drilling(mine.config.output, results.header["checksums"], workers.monitor)
+        made = make_report(mine, results, out_of_sample, probability, workers, warnings, drilling)
         write_files(mine.config.output, made.files(), [f"{name}.csv" for name, rows in made.tables.items() if not rows])
         return made
 
@@ -126,6 +165,9 @@ def export(
         )
         results = stored_results(mine, workers.monitor) if labels or set(formats) != {"mps"} else Results({}, ())
         chosen = Chosen.among(results.pits, results.schedules, labels, schedules)
+        if "dxf" in formats and not chosen.by_name:
+            drilling = read_drilling(mine.config.output, results.header["checksums"], workers.monitor)
+            chosen = chosen._replace(drilling=drilling)
         return write_exports(mine, chosen, formats, workers.monitor, catch_up)
 
 
@@ -140,6 +182,13 @@ def merge(
     """`riskpit merge`."""
     with _in_folder(Path(output), options) as workers:
         return merging.merge([Path(folder) for folder in folders], Path(output), overwrite, partial, workers.monitor)
+
+
+def update(model: "BlockModel | Path | str", samples: Any, output: Path | str, **flags: Any) -> "Update":
+    """`riskpit update`. `output` is the new model's file, and the keywords are `riskpit.update`'s."""
+    from riskpit_cli.api import simulation
+
+    return simulation.update(model, samples, output=output, **flags)
 
 
 def _with_folder(given: ConfigOrPath) -> Config:

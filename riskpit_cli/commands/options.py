@@ -70,19 +70,21 @@ config_options = together(
 
 wait_option = click.option("--wait", is_flag=True, help="Wait if another run is using the output folder.")
 
-_scheduler_option = click.option(
+scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS|FILE", help="Spread the work over the Dask cluster of this scheduler."
 )
 
+overwrite_option = click.option(
+    "--overwrite", is_flag=True, help="Discard every stored pit, or schedule, that this run would not give."
+)
+
 storing_options = together(
-    click.option(
-        "--overwrite", is_flag=True, help="Discard every stored pit, or schedule, that this run would not give."
-    ),
+    overwrite_option,
     click.option("--strict", is_flag=True, help="Exit 3 if a result is not proven within the gap."),
     wait_option,
 )
 
-solving_options = together(storing_options, _scheduler_option)
+solving_options = together(storing_options, scheduler_option)
 
 sample_option = together(
     click.option(
@@ -94,5 +96,5 @@ sample_option = together(
         help="Score on the held-out scenarios, or on those of another model file.",
     ),
     wait_option,
-    _scheduler_option,
+    scheduler_option,
 )

@@ -1,7 +1,8 @@
 """Pits' surfaces and bench outlines as DXF and as OBJ."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from ezdxf.addons import r12writer
@@ -12,9 +13,11 @@ _LAYER_LENGTH = 31
 _COLOURS = (5, 30, 3, 6, 4, 1, 2)
 
 
-def write_dxf(path: Path, shapes: Iterable[Shape]) -> None:
+def write_dxf(path: Path, shapes: Iterable[Shape], draw_more: Callable[[Any], None] | None = None) -> None:
     """Release 12, which mine planning packages all read: 3DFACEs and closed polylines, on two layers a pit."""
     with r12writer(path) as drawing:
+        if draw_more:
+            draw_more(drawing)
         for number, shape in enumerate(shapes, start=1):
             stem, colour = layer_stem(shape.label, number), _COLOURS[(number - 1) % len(_COLOURS)]
             for face in shape.points[shape.faces].tolist():

@@ -1,10 +1,11 @@
 """From formats and labels to files in the output folder."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
+from riskpit_cli.drilling.results import Drilling
 from riskpit_cli.exports import FORMATS
 from riskpit_cli.exports.columns import Columns, block_columns, coded
 from riskpit_cli.exports.shapes import Shape, shape_of
@@ -38,6 +39,7 @@ class Chosen(NamedTuple):
     pits: Sequence[Pit]
     schedules: Sequence[Schedule]
     by_name: bool
+    drilling: Drilling | None = None
 
     @classmethod
     def among(
@@ -81,7 +83,7 @@ class _Exporter:
 
     def __init__(self, mine: Mine, chosen: Chosen, monitor: Monitor) -> None:
         self.mine, self.monitor = mine, monitor
-        self.stored, self.pits, self.schedules, self.by_name = chosen
+        self.stored, self.pits, self.schedules, self.by_name, self.drilling = chosen
 
     @cached_property
     def shells(self) -> Shells:
@@ -145,9 +147,15 @@ class _Exporter:
 
     def _draw(self, name: str, path: Path) -> str:
         from riskpit_cli.exports.drawings import write_dxf, write_obj
+        from riskpit_cli.exports.holes import draw_holes
 
-        (write_dxf if name == "dxf" else write_obj)(path, self._shapes())
-        return "the surfaces and bench outlines of "
+        holes = self.drilling if name == "dxf" and self.drilling and self.drilling.holes else None
+        if name == "dxf":
+            draw = partial(draw_holes, drilling=holes, model=self.mine.model) if holes else None
+            write_dxf(path, self._shapes(), draw)
+        else:
+            write_obj(path, self._shapes())
+        return "the planned holes, and " * bool(holes) + "the surfaces and bench outlines of "
 
     def _shapes(self) -> Iterator[Shape]:
         monitor, phases = self.monitor, {}

@@ -131,6 +131,14 @@ class BlockModel:
         """Each block's number in a model that has the same cells in an order of its own."""
         return np.argsort(other.cells)[np.argsort(np.argsort(self.cells))]
 
+    def blocks_at(self, i: Ints, j: Ints, k: Ints) -> Ints:
+        """The block at these indices along x, y and z, or -1 in air and outside the grid."""
+        nx, ny, nz = self.grid.shape
+        inside = (i >= 0) & (i < nx) & (j >= 0) & (j < ny) & (k >= 0) & (k < nz)
+        cells, order = np.where(inside, self.grid.cells(i, j, k), -1), np.argsort(self.cells)
+        found = order[np.minimum(np.searchsorted(self.cells[order], cells), len(order) - 1)]
+        return np.where(self.cells[found] == cells, found, -1)
+
     def describe_block(self, block: int) -> str:
         at = self.frame.to_world(*self.grid.centres(self.cells[block : block + 1]))
         return f"block {block} at ({', '.join(f'{along[0]:.10g}' for along in at)})"

@@ -41,7 +41,7 @@ def map_data(findings: Findings, room: int, monitor: Monitor) -> dict[str, Any]:
     step = math.ceil(math.sqrt(model.grid.cell_count / _MOST_CELLS))
     while True:
         kept = np.s_[:, ::step, ::step]
-        data = {"step": step, "shape": ground[kept].shape[::-1], **chosen, **_geometry(model, step)}
+        data = {"step": step, "shape": ground[kept].shape[::-1], **chosen, **geometry_of(model, step)}
         data["ground"] = _packed(np.packbits(ground[kept]))
         data["layers"] = [layer.facts | {"cells": _packed(_volume(model, layer.codes)[kept])} for layer in layers]
         data["pits"] = [
@@ -79,7 +79,7 @@ def _packed(values: Array) -> str:
     return base64.b64encode(zlib.compress(values.tobytes())).decode()
 
 
-def _geometry(model: BlockModel, step: int) -> dict[str, Any]:
+def geometry_of(model: BlockModel, step: int) -> dict[str, Any]:
     """Each axis's first centre and step as drawn, and the same in the world for the pointer's read-out.
 
     A turned model is drawn along its own axes, from its corner.

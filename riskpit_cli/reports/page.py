@@ -8,9 +8,11 @@ import jinja2
 import yaml
 from markupsafe import Markup
 
+from riskpit_cli.drilling.results import Drilling
 from riskpit_cli.mine.excavation import has_geometry
 from riskpit_cli.reports.check_tables import check_tables
 from riskpit_cli.reports.decision import headline, verdict_sheets
+from riskpit_cli.reports.drilling_charts import drilling_section, holes_in_cells
 from riskpit_cli.reports.findings import Findings
 from riskpit_cli.reports.maps import map_data
 from riskpit_cli.reports.phase_tables import phase_sentence, shape_table
@@ -41,7 +43,13 @@ def money_of(findings: Findings) -> Unit:
     )
 
 
-def page(findings: Findings, summary: dict[str, Any], warnings: Sequence[str], monitor: Monitor) -> str:
+def page(
+    findings: Findings,
+    summary: dict[str, Any],
+    warnings: Sequence[str],
+    monitor: Monitor,
+    drilling: Drilling | None = None,
+) -> str:
     """`summary` is that of summary.json. The maps get the room that the rest leaves."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("riskpit_cli.reports", "assets"),
@@ -67,6 +75,7 @@ def page(findings: Findings, summary: dict[str, Any], warnings: Sequence[str], m
         "scripts": [Markup(script.read_text("utf-8")) for script in scripts],
         "scheduled": _scheduled(findings),
         "phases": _phases(findings),
+        "drilling": drilling and drilling_section(drilling, findings.mine.model),
         **(
             _decision(findings, money) | _planning(findings, money)
             if findings.pits
@@ -81,7 +90,8 @@ def page(findings: Findings, summary: dict[str, Any], warnings: Sequence[str], m
     bare = rendered(None)
     if not has_geometry(findings.mine.model):
         return bare
-    return rendered(map_data(findings, max(MAX_BYTES - len(bare.encode(errors="replace")), _LEAST_FOR_MAPS), monitor))
+    maps = map_data(findings, max(MAX_BYTES - len(bare.encode(errors="replace")), _LEAST_FOR_MAPS), monitor)
+    return rendered(maps | {"holes": holes_in_cells(drilling, findings.mine.model, maps["step"]) if drilling else []})
 
 
 def _decision(findings: Findings, money: Unit) -> dict[str, Any]:

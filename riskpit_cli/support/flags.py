@@ -140,6 +140,7 @@ SWITCH: Parser = ({True: True, False: False}.__getitem__, "True or False")
 NAMES: Parser = (as_names, "a list of names")
 SIZE: Parser = (as_size, "three lengths above 0, such as 10,10,12.5")
 COUNTS: Parser = (lambda given: _three(_parts(given), lambda part: as_whole(part, 1)), "three counts")
+SHARE_IN_ERROR: Parser = (lambda given: as_number(given, 0, 1), "a share of the grade from 0 to 1. For 10 %, write 0.1")
 _COMMON: dict[str, Parser] = {
     "xyz": NAMES,
     "columns": NAMES,

@@ -2,6 +2,7 @@
 "use strict";
 
 const GROUND = "#e4e7eb";
+const HOLE = "#c2185b";
 const VIRIDIS = ["#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725"];
 const YELLOW_TO_BLUE = ["#fcf7c5", "#e8f5ad", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#253494"];
 const BROWN_TO_TEAL = ["#8c510a", "#d8b365", "#f5f0e6", "#5ab4ac", "#01665e"];

@@ -33,6 +33,7 @@ class Slice {
       this.heatmap(at, (cell) => ground(cell) || null, [[0, GROUND], [1, GROUND]], [0, 1]),
       this.heatmap(at, (cell) => (ground(cell) ? colouring.value(cell) : null), colouring.scale, colouring.span),
       ...pits.map((pit, index) => this.outline(at, pit.holds, ground, STROKES[index])),
+      ...this.holes(at),
     ];
     const axis = (which) => {
       const range = [-0.5, volumes.shape[which] - 0.5].map((edge) => volumes.along(which, edge));
@@ -60,6 +61,17 @@ class Slice {
     const [x, y] = [across, up].map((axis) => count(volumes.shape[axis] + 1).map((edge) => volumes.along(axis, edge - 0.5)));
     const z = count(volumes.shape[up]).map((v) => count(volumes.shape[across]).map((u) => valueOf(this.cell(u, v, at))));
     return { type: "heatmap", x, y, z, colorscale, zmin, zmax, showscale: false, hoverinfo: "none" };
+  }
+
+  // The planned holes: all of them in a plan, and in a section those that come within a block of it.
+  holes(at) {
+    const { volumes, across, up, fixed } = this;
+    const meets = ({ ends: [collar, toe] }, within) => Math.abs(collar[fixed] + toe[fixed] - 2 * at[fixed]) < Math.abs(collar[fixed] - toe[fixed]) + 2 * within;
+    const shown = volumes.holes.filter((hole) => fixed === 2 || meets(hole, 1.5));
+    const [x, y] = [across, up].map((axis) => volumes.holeLines(shown, axis));
+    const color = shown.flatMap((hole) => Array(3).fill(meets(hole, 0.5) ? HOLE : "white"));
+    const marker = { color, size: shown.flatMap(() => [8, 0, 0]), opacity: 1, line: { color: HOLE, width: 1.5 } };
+    return shown.length ? [{ type: "scatter", mode: "lines+markers", x, y, line: { color: HOLE }, marker, hoverinfo: "skip" }] : [];
   }
 
   // The faces between the pit and what stands, joined into runs. In a section, the faces to the air are left out.

@@ -27,6 +27,13 @@ function surfaceOf(volumes, ground, { holds, stageOf }) {
   };
 }
 
+function holesOf(volumes) {
+  const [x, y, z] = count(3).map((axis) => volumes.holeLines(volumes.holes, axis));
+  const text = volumes.holes.flatMap(({ name }) => [name, name, ""]);
+  const marker = { color: HOLE, size: volumes.holes.flatMap(() => [7, 0, 0]), opacity: 1, line: { width: 0 } };
+  return text.length ? [{ type: "scatter3d", mode: "lines+markers", x, y, z, text, marker, line: { color: HOLE, width: 4 }, hoverinfo: "text", showlegend: false }] : [];
+}
+
 async function drawSurfaces(volumes, ground, pits) {
   const surfaces = pits.map((pit) => surfaceOf(volumes, ground, pit));
   const deepest = Math.max(0, ...surfaces.filter((_, index) => !pits[index].stageOf).flatMap((surface) => surface.surfacecolor.map((line) => Math.max(...line))));
@@ -57,6 +64,6 @@ async function drawSurfaces(volumes, ground, pits) {
     };
     const scene = { xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectratio: { x, y, z }, camera: { eye: { x: 1.25, y: -1.55, z: 1.6 }, center: { x: 0, y: 0, z: -0.3 } } };
     const layout = { scene, margin: { l: 0, r: 0, t: 0, b: 50 }, width: view.clientWidth, uirevision: "kept" };
-    await plot(view, [{ ...surface, ...style }], layout, ["zoom3d", "pan3d", "tableRotation", "resetCameraLastSave3d"]);
+    await plot(view, [{ ...surface, ...style }, ...holesOf(volumes)], layout, ["zoom3d", "pan3d", "tableRotation", "resetCameraLastSave3d"]);
   }
 }

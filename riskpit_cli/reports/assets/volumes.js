@@ -48,6 +48,11 @@ class Volumes {
     return this.axes[axis].start + index * this.axes[axis].step;
   }
 
+  // Each hole's collar and toe on an axis, and a gap.
+  holeLines(holes, axis) {
+    return holes.flatMap(({ ends }) => [...ends.map((end) => this.along(axis, end[axis])), null]);
+  }
+
   title(axis) {
     return `${this.axes[axis].name} (${this.unit})`;
   }

@@ -92,18 +92,13 @@ def _with_likely_nodes(mine: Mine, fits: Sequence[_Fit], workers: Workers) -> It
     """Each scenario's own pit is found once, and counts for every fold but its own."""
     if not fits:
         return
-    everyone, weights, own_pits = np.arange(len(mine.sample.scenarios)), whole_weights(mine.sample), {}
-    stage = f"Finding the best pit of each of {counted(len(everyone), 'in-sample scenario')}"
-    with workers.monitor.stage(stage, len(everyone)) as advance:
-        for index, pit in workers.map(_own_pit, mine, everyone.tolist()):
-            own_pits[index] = pit
-            advance()
+    everyone, weights, pits = np.arange(len(mine.sample.scenarios)), whole_weights(mine.sample), own_pits(mine, workers)
 
     def mined_in(indices: Ints) -> Ints:
         mined = np.zeros(mine.network.graph.size, np.int64)
         for index in indices:
             workers.monitor.raise_if_stopped()
-            mined[own_pits[index].unpack()] += weights[index]
+            mined[pits[index].unpack()] += weights[index]
         return mined
 
     total = mined_in(everyone)
@@ -113,6 +108,19 @@ def _with_likely_nodes(mine: Mine, fits: Sequence[_Fit], workers: Workers) -> It
         probability = (total - mined_in(everyone[left_out])) / weights[~left_out].sum()
         for fit in together:
             yield fit._replace(likely=PackedMask.of(likely_nodes(probability, fit.spec)))
+
+
+def own_pits(mine: Mine, workers: Workers) -> dict[int, PackedMask]:
+    """The nodes of each in-sample scenario's own best pit, without any width, by the scenario's place in the sample."""
+    count, pits = len(mine.sample.scenarios), {}
+    with workers.monitor.stage(
+        f"Finding the best pit of each of {counted(count, 'in-sample scenario')}", count
+    ) as advance:
+        for index, pit in workers.map(_own_pit, mine, range(count)):
+            pits[index] = pit
+            advance()
+    workers.monitor.raise_if_stopped()
+    return pits
 
 
 def _own_pit(mine: Mine, index: int, monitor: Monitor) -> PackedMask:
