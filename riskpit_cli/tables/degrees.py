@@ -100,4 +100,4 @@ def _how_to_project(places: Floats) -> str:
             f"UTM zone {number}{'S' if latitude < 0 else 'N'} (EPSG:{(32700 if latitude < 0 else 32600) + number}, "
             f"if the longitude is {longitude:.4g} on WGS 84)"
         )
-    return f"Project them to the mine's grid or to {zone}, with QGIS, ogr2ogr or pyproj, and give east and north."
+    return f"Project them to the mine's grid or to {zone}, with QGIS, ogr2ogr or pyproj. Head them x and y."
