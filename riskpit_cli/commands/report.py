@@ -45,10 +45,11 @@ def command(
     files, evaluation = [str(config.output / name) for name in made.files()], made.evaluation
     data = {"files": files, "sample": evaluation.sample, "source": str(evaluation.source)}
     warned = f", which lists {counted(len(made.warnings), 'warning')}" if made.warnings else ""
+    tables = made.summary[1:] if evaluation.of_kind("schedule") else made.summary  # `evaluate` prints the NPVs
     session.show(
         data | {name: made.tables[name] for name in ("pit_by_pit", "phases")},
-        made.summary[0],
+        *tables[:1],
         conclusion=made.headline,
         next_command=f"open {files[0]}{warned}",
-        details=[*made.summary[1:], f"Wrote {', '.join(files)}."],
+        details=[*tables[1:], f"Wrote {', '.join(files)}."],
     )

@@ -80,3 +80,11 @@ def test_escape_codes_in_names_do_not_reach_the_terminal(riskpit, tmp_path):
     refused = riskpit("solve", tmp_path / "\x1b[2Jabsent.yaml", "--log-file", log, code=2)
     assert "\\x1b" in refused.stderr
     assert not re.search("[\x1b\x07\x9b]", done.output + refused.output + log.read_text("utf-8"))
+
+
+def test_report_does_not_repeat_the_table_of_evaluate(riskpit, deposit):
+    deposit.write_text(deposit.read_text() + "schedule: {periods: 2, discount_rate: 0.1, gap: 0.2}")
+    riskpit("schedule", deposit, "--alphas", "0")
+    evaluated, reported = (riskpit(command, deposit) for command in ("evaluate", "report"))
+    assert (tables_in(evaluated), tables_in(reported)) == (1, 0)
+    assert "schedule" in reported.stdout
