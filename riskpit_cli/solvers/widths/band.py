@@ -18,7 +18,7 @@ from riskpit_cli.solvers.problem import Problem
 from riskpit_cli.solvers.widths.cuts import Cuts
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.clock import Clock
-from riskpit_cli.support.jit import in_place
+from riskpit_cli.support.jit import in_place, unsigned
 
 NEARLY_WHOLE = 0.02
 """A share this close to 0 or 1 counts as settled."""
@@ -97,7 +97,7 @@ class Band:
                 return
             self._q = _reweighted(self._problem.measure, self._q, 2 * profits - earlier, q_steps)
             gains[:-2] = self._gains(self._q)
-            _step(columns, ends, gains, lower, upper, x_steps, y_steps, x, x_ahead, y, x_sum, y_sum, scratch)
+            _step(len(arcs), columns, ends, gains, lower, upper, x_steps, y_steps, x, x_ahead, y, x_sum, y_sum, scratch)
             earlier, profits = profits, self._profits(x)
             q_sum += self._q
         steps = _REWEIGHTINGS * _STEPS_PER_REWEIGHTING
@@ -187,6 +187,7 @@ def _capped(weights: Floats, caps: Floats) -> Floats:
 
 @in_place
 def _step(
+    arcs: int,
     columns: Ints,
     ends: Ints,
     gains: Floats,
@@ -201,21 +202,30 @@ def _step(
     y_sum: Floats,
     priced: Floats,
 ) -> None:
-    """Prices rise on the rows that the extrapolated shares break, and then shares follow their priced gains."""
+    """Prices rise on the rows that the extrapolated shares break, and then shares follow their priced gains.
+
+    The first `arcs` rows have two entries each.
+    """
     for _ in range(_STEPS_PER_REWEIGHTING):
         for column in range(len(x)):
             priced[column] = gains[column]
-        start = 0
-        for row in range(len(y)):
+        for row in range(arcs):  # most rows are arcs, and without branches they run faster
+            tail, head = columns[2 * row], columns[2 * row + 1]
+            y[row] = price = max(0.0, y[row] + y_steps[row] * (x_ahead[tail] - x_ahead[head]))
+            y_sum[row] += price
+            priced[tail] -= price
+            priced[head] += price
+        start = 2 * arcs
+        for row in range(arcs, len(y)):
             breach = x_ahead[columns[start]]
             for entry in range(start + 1, ends[row]):
-                breach -= x_ahead[columns[entry]]
+                breach -= x_ahead[columns[unsigned(entry)]]
             y[row] = price = max(0.0, y[row] + y_steps[row] * breach)
             if price > 0:
                 y_sum[row] += price
                 priced[columns[start]] -= price
                 for entry in range(start + 1, ends[row]):
-                    priced[columns[entry]] += price
+                    priced[columns[unsigned(entry)]] += price
             start = ends[row]
         for column in range(len(x)):
             share = min(upper[column], max(lower[column], x[column] + x_steps[column] * priced[column]))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from riskpit_cli.closure import FREE, IN, OUT, Flow, Graph, dependents, needed, with_arcs
+from riskpit_cli.closure import FREE, IN, OUT, Flow, Graph, dependents, needed, subgraph, with_arcs
 from riskpit_cli.solvers.deterministic import within
 from riskpit_cli.solvers.problem import Problem, Solution, certified
 from riskpit_cli.solvers.widths.squares import Width
@@ -17,6 +17,7 @@ from riskpit_cli.support.clock import Clock
 
 _TIE_ROUNDS = 4
 _IMPROVING_ROUNDS = 20
+_FEW_FREE = 0.2
 
 
 def trimmed(graph: Graph, width: Width, mask: Mask) -> Mask:
@@ -72,7 +73,7 @@ def credited(graph: Graph, width: Width, values: Floats, state: Ints, guide: Flo
         credits = np.bincount(chosen, values[blocks] * paying[blocks], len(squares))
         inside = needed(larger, np.pad(state == IN, (0, len(squares))))
         fixed = np.where(inside, np.int8(IN), np.pad(state, (0, len(squares))))
-        mask = Flow(larger).solve(np.append(values * ~paying, credits), fixed, clock.is_out).mask[: graph.size]
+        mask = _closure_of_free(larger, np.append(values * ~paying, credits), fixed, clock)[: graph.size]
         narrow = width.narrow(mask)
         if not narrow.any():
             return mask
@@ -81,6 +82,17 @@ def credited(graph: Graph, width: Width, values: Floats, state: Ints, guide: Flo
         tied |= narrow
     repairs = (widened(graph, width, values, state, start) for start in (mask, trimmed(graph, width, mask)))
     return max(repairs, key=lambda repair: values[repair].sum())
+
+
+def _closure_of_free(graph: Graph, values: Floats, state: Ints, clock: Clock) -> Mask:
+    """The best closure that keeps to `state`. If few nodes are free, it is solved on a graph of those alone."""
+    free = np.flatnonzero(state == FREE)
+    if not 0 < len(free) < _FEW_FREE * graph.size:
+        return Flow(graph).solve(values, state, clock.is_out).mask
+    numbers, mask = np.full(graph.size, -1, np.int32), state == IN
+    numbers[free] = np.arange(len(free))
+    mask[free] = Flow(subgraph(graph, numbers, len(free))).solve(values[free], None, clock.is_out).mask
+    return mask
 
 
 def improved(graph: Graph, width: Width, values: Floats, state: Ints, mask: Mask, clock: Clock) -> Mask:

@@ -35,10 +35,16 @@ class Width:
         return mask & ~self.supported(mask)
 
     def supported(self, shares: Array) -> Array:
-        """By node: the largest share to which one of its squares is mined throughout, or 1 if it is not rock."""
-        best = self._windows(np.maximum, self.over_squares(np.minimum, shares, 1))
+        """By node: the largest share to which one of its squares is mined throughout, or 1 if it is not rock.
+
+        Only the box around what is mined is worked on, and nodes beyond it get 1 too.
+        """
         supported = np.ones_like(shares)
-        np.copyto(supported[: self.air.size], best.ravel(), where=~self.air.ravel())
+        cells, result = (by_node[: self.air.size].reshape(self.air.shape) for by_node in (shares, supported))
+        if box := self._box_around(cells):
+            part = Width(self.air[box], self.square)
+            best = part._windows(np.maximum, part.over_squares(np.minimum, cells[box].ravel(), 1))
+            np.copyto(result[box], best, where=~part.air)
         return supported
 
     def over_squares(self, combine: np.ufunc, by_node: Array, for_air: Any) -> Array:
@@ -68,6 +74,15 @@ class Width:
         owners, cells = np.divmod(found, across * along)
         corners = (bench * ny + y - (along - 1)) * nx + x - (across - 1)
         return owners, corners[owners] + cells // across * nx + cells % across
+
+    def _box_around(self, cells: Array) -> tuple[slice, ...]:
+        """The benches, rows and columns that hold every square of the cells that are not 0. Empty if all are."""
+        marked = cells.astype(bool, copy=False)
+        plan, margins = marked.any(axis=0), (0, self.square.y - 1, self.square.x - 1)
+        if not plan.any():
+            return ()
+        used = map(np.flatnonzero, (marked.any(axis=(1, 2)), plan.any(axis=1), plan.any(axis=0)))
+        return tuple(slice(max(0, at[0] - by), at[-1] + by + 1) for at, by in zip(used, margins, strict=True))
 
     def _gathered(self, benches: Array, bench: Ints, y: Ints, x: Ints) -> Iterator[tuple[int, Array]]:
         """The windows that start at these places, a row each, in pieces that are small whatever the width."""
