@@ -78,7 +78,7 @@ class Width:
     def _box_around(self, cells: Array) -> tuple[slice, ...]:
         """The benches, rows and columns that hold every square of the cells that are not 0. Empty if all are."""
         marked = cells.astype(bool, copy=False)
-        plan, margins = marked.any(axis=0), (0, self.square.y - 1, self.square.x - 1)
+        plan, margins = np.asarray(marked.any(axis=0)), (0, self.square.y - 1, self.square.x - 1)
         if not plan.any():
             return ()
         used = map(np.flatnonzero, (marked.any(axis=(1, 2)), plan.any(axis=1), plan.any(axis=0)))
