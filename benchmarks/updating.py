@@ -130,7 +130,7 @@ def bingham(folder: Path, seeds: int) -> None:
 
 @main.command()
 def large() -> None:
-    model, rows = deposits.generated((150, 150, 46), SCENARIOS).with_suffix(".h5"), []
+    model, rows = deposits.generated((150, 150, 47), SCENARIOS).with_suffix(".h5"), []
     stored = riskpit.load_model(model)
     centres, (truth,) = np.column_stack(stored.centroids()), stored.rows("cu", [0])
     columns = np.unique(centres[:, :2], axis=0, return_inverse=True)[1]

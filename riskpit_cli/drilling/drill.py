@@ -11,7 +11,7 @@ from riskpit_cli.drilling.holes import DrillingGround, Trace
 from riskpit_cli.drilling.options import DrillOptions
 from riskpit_cli.drilling.results import CANNOT_TELL, DOES_NOT_PAY, PAYS, Drilling, Programme
 from riskpit_cli.drilling.truths import prior_of
-from riskpit_cli.drilling.valuation import Checkpoints, true_profits
+from riskpit_cli.drilling.valuation import Checkpoints, Rules, true_profits
 from riskpit_cli.mine.excavation import has_geometry
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.mine.samples import Sample, held_out
@@ -25,6 +25,8 @@ from riskpit_cli.support.arrays import Floats, Ints
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.words import counted
 
+_SHARE_OF_PERFECT_GAIN = 0.02
+"""The pits after drilling need be proven only to within about this share of what perfect information gains."""
 _UNLIKELY = 0.1
 """A block is in doubt if its mining probability lies between this and 1 less this."""
 
@@ -66,7 +68,9 @@ def drill(
         likely = ground.open_columns(doubt.probability >= min(_UNLIKELY, doubt.probability.max()))
         plans = [(traces[:count], ground.regular_grid(likely, count, metres[count - 1])) for count in counts]
         sampled = [_blocks_of(plan) for pair in plans for plan in pair]
-        profits = true_profits(mine, prior, pit.spec, sampled, options.error, truths, workers, done)
+        enough = _SHARE_OF_PERFECT_GAIN * perfect_gain / max(abs(pit.bound), perfect_gain) if perfect_gain else 0.0
+        rules = Rules(prior, options.error, pit.spec, max(mine.config.solver.gap, float(f"{enough:.1g}")))
+        profits = true_profits(mine, rules, sampled, truths, workers, done)
         for count, chosen, on_grid in zip(counts, profits[::2], profits[1::2], strict=True):
             length = round(metres[count - 1], 6)
             figures = _judged(spec, chosen, without, truths, length * options.cost, not repeats)

@@ -1,6 +1,7 @@
 """What programmes of holes are worth: for each unseen truth, sample it, solve the pit again, and score that on it."""
 
 from collections.abc import MutableMapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,24 +27,24 @@ Checkpoints = MutableMapping[str, list]
 """The results of finished tasks by name, from which a stopped run goes on."""
 
 
+class Rules(NamedTuple):
+    """How the pit is found again once a truth is sampled."""
+
+    prior: Prior
+    error: float
+    spec: PitSpec
+    gap: float
+
+
 class _Task(NamedTuple):
     name: str
-    prior: Prior
-    spec: PitSpec
+    rules: Rules
     blocks: Ints
-    error: float
     truths: tuple[int, ...]
 
 
 def true_profits(
-    mine: Mine,
-    prior: Prior,
-    spec: PitSpec,
-    programmes: Sequence[Ints],
-    error: float,
-    truths: Sample,
-    workers: Workers,
-    done: Checkpoints,
+    mine: Mine, rules: Rules, programmes: Sequence[Ints], truths: Sample, workers: Workers, done: Checkpoints
 ) -> Floats:
     """(programmes, truths): what the pit earns in each truth, once it is solved with that truth's samples.
 
@@ -52,31 +53,32 @@ def true_profits(
     monitor, scenarios = workers.monitor, truths.scenarios
     batches = [scenarios[at : at + _TRUTHS_A_TASK] for at in range(0, len(scenarios), _TRUTHS_A_TASK)]
     tasks = [
-        [_Task(digest([blocks.tolist(), batch]), prior, spec, blocks, error, batch) for batch in batches]
-        for blocks in programmes
+        [_Task(digest([blocks.tolist(), batch]), rules, blocks, batch) for batch in batches] for blocks in programmes
     ]
     distinct = {task.name: task for row in tasks for task in row}
     missing = [task for name, task in distinct.items() if name not in done]
     if len(missing) < len(distinct):
         monitor.note(f"Resuming: {len(distinct) - len(missing)} of {len(distinct)} batches of truths are stored")
     stage = f"Drilling each of {counted(len(scenarios), 'held-out scenario')}, and solving again"
-    per_node = _BYTES_A_VALUE * len(prior.fields) * (len(mine.sample.scenarios) + _TRUTHS_A_TASK)
+    per_node = _BYTES_A_VALUE * len(rules.prior.fields) * (len(mine.sample.scenarios) + _TRUTHS_A_TASK)
     with monitor.stage(stage, len(missing)) as advance:
         for task, results in workers.map(_solve_for_truths, mine, missing, per_node):
             done[task.name] = results
             advance()
     monitor.raise_if_stopped()
     found = np.array([[result for task in row for result in done[task.name]] for row in tasks])
-    _warn_of_gaps(found[..., 1], mine.config.solver.gap, monitor)
+    _warn_of_gaps(found[..., 1], rules.gap, monitor)
     return found[..., 0]
 
 
 def _solve_for_truths(mine: Mine, task: _Task, monitor: Monitor) -> list[tuple[float, float]]:
     """Each truth's profit, and the gap of the pit that earns it."""
     quiet, network, results = Quiet(monitor), mine.network, []
-    mines = informed_mines(mine, task.prior, task.blocks, task.error, mine.model, task.truths, quiet)
+    prior, error, spec, gap = task.rules
+    config = mine.config.model_copy(update={"solver": mine.config.solver.model_copy(update={"gap": gap})})
+    mines = informed_mines(replace(mine, config=config), prior, task.blocks, error, mine.model, task.truths, quiet)
     for truth, informed in zip(mine.valuer.outcomes(task.truths), mines, strict=True):
-        pit = solve_request(informed, Request(task.spec), quiet)
+        pit = solve_request(informed, Request(spec), quiet)
         monitor.raise_if_stopped()  # a pit that was cut short must not stand for its truth
         values = network.node_values(truth.values(mine.valuer.base))
         results.append((float(values[network.node_mask(pit.mask)].sum()), pit.gap))

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.kills import LEVELS, read_plainly
 from benchmarks.launcher import STOP, WINE, wait_for
+from tests.drilling.deposits import copper, model_of, write_case
 from tests.end_to_end.hooks import BRANCHING, ENDLESS_SEARCH
 from tests.planning.deposit import Deposit
 
@@ -95,7 +96,7 @@ def test_a_worker_killed_mid_run_costs_only_its_task(cluster, launcher, riskpit,
         assert (results / name).read_bytes() == (config.parent / "local" / name).read_bytes()
 
 
-def test_schedules_from_a_worker_are_those_found_here(cluster, riskpit, tmp_path):
+def test_schedules_and_holes_from_a_worker_are_those_found_here(cluster, riskpit, tmp_path):
     rates = {"periods": 3, "mining_rate": 50_000, "processing_rate": 20_000, "discount_rate": 0.1, "gap": 0.2}
     deposit, worker = Deposit(tmp_path, settings={"schedule": rates}), cluster.worker(COUNTING)
     schedule = ("schedule", deposit.config, "--measure", "cvar", "--alphas", "0,0.5")
@@ -103,6 +104,11 @@ def test_schedules_from_a_worker_are_those_found_here(cluster, riskpit, tmp_path
     riskpit(*schedule, "--scheduler", cluster.address)
     assert worker.output.count("Opening") == 1
     assert (deposit.results / "periods.csv").read_bytes() == (tmp_path / "local" / "periods.csv").read_bytes()
+
+    drill = ("drill", write_case(tmp_path / "drill", model_of({"cu": copper(40, 1)})), "--holes", 2, "--json")
+    assert (
+        riskpit(*drill, "--scheduler", cluster.address).stdout == riskpit(*drill, "--output", tmp_path / "here").stdout
+    )
 
 
 def test_stopping_killing_and_losing_the_scheduler(cluster, launcher, config, results):
