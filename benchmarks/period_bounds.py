@@ -22,7 +22,7 @@ import riskpit_cli as riskpit
 from benchmarks.minelib import PUBLISHED, imported
 from riskpit_cli.closure import FREE, IN, OUT, Flow, Graph, list_arcs, needed, subgraph
 from riskpit_cli.mine.mine import open_mine
-from riskpit_cli.scheduling.formulation import formulate
+from riskpit_cli.scheduling.build import free_problem
 from riskpit_cli.solvers.decomposition.branching import balanced_node
 from riskpit_cli.solvers.spec import NEUTRAL
 from riskpit_cli.support.arrays import Floats, Ints, Mask
@@ -87,7 +87,7 @@ def main() -> None:
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as folder:
         config = riskpit.load_config(imported(options.instance, Path(folder)))
-        problem = formulate(open_mine(config), config.schedule, NEUTRAL, Monitor())
+        problem = free_problem(open_mine(config), config.schedule, NEUTRAL, Monitor())
     if problem.has_parcels or not problem.only_upper_limits:
         parser.error("this needs one destination, and upper limits alone")
     pit = Flow(problem.graph).solve(problem.base, problem.state).mask  # no knapsack gains from ground outside it

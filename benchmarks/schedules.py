@@ -51,10 +51,10 @@ def verdict(seed: int, measure: str, plants: str) -> str:
         solution = solve_schedule(problem, 1e-7, Clock(Monitor()))
     except Infeasible:
         return "rightly refused" if best == -math.inf else "WRONGLY REFUSED"
-    with patch("riskpit_cli.scheduling.solve.is_small", return_value=False), suppress(Infeasible):
-        if solve_schedule(problem, 1e-7, Clock(Monitor())).bound < best - 1e-6 * abs(best) - problem.noise:
+    with patch("riskpit_cli.scheduling.programs.exact._MOST_BINARIES", -1), suppress(Infeasible):
+        if solve_schedule(problem, 1e-7, Clock(Monitor())).bound < best - 1e-6 * abs(best) - problem.tolerance:
             return "FALSE BY BRANCHING"
-    error = 1e-6 * abs(solution.objective) + problem.noise
+    error = 1e-6 * abs(solution.objective) + problem.tolerance
     if min(solution.bound, solution.details["relaxation"]) < best - error or solution.objective > best + error:
         return "FALSE"
     return "proven" if solution.bound <= solution.objective + error else "UNPROVEN"

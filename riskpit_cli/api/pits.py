@@ -33,12 +33,13 @@ def check(config: ConfigOrPath, *, monitor: Monitor | None = None) -> dict[str, 
     """Validate a config and its model, and return the facts that show a unit mistake: tonnes, grades, cut-offs."""
     from riskpit_cli.mine.block_figures import block_figures
     from riskpit_cli.mine.description import describe
-    from riskpit_cli.scheduling.blending import check_blend
+    from riskpit_cli.scheduling.requirements import check_blend, check_rules
     from riskpit_cli.solvers.widths.formulation import check_width
 
     with opened(config, 1, monitor) as (mine, workers):
         check_width(mine)
         mine.check_unused_scenarios()
+        check_rules(mine, mine.config.schedule or ScheduleSettings())
         check_blend(mine, workers.monitor)
         figures = block_figures(mine.valuer, mine.sample, list(mine.config.economics.elements), workers.monitor)
         return describe(mine, figures, workers.monitor) | {"pit": PitSpec.of(mine.config.risk).label}
@@ -133,7 +134,7 @@ def checked_plans(mine: "Mine", given: Iterable[Pit | Schedule] | Pit | Schedule
     )
     require_of_mine(mine, pits)
     for schedule in schedules:
-        from riskpit_cli.scheduling.cashflow import schedule_fault
+        from riskpit_cli.scheduling.audit import schedule_fault
 
         if len(schedule.periods) != mine.model.block_count:
             raise InputError(

@@ -58,8 +58,10 @@ def schedules(
 
 def _solved(mine: "Mine", specs: Sequence[PitSpec], pits: Sequence[Pit], workers: Workers) -> Schedules:
     from riskpit_cli.runs.schedules import solve_schedules
+    from riskpit_cli.store.opening import earlier_schedule
 
-    found = {each.spec: each for each in solve_schedules(mine, specs, pits_at_hand(mine, pits), workers)}
+    stream = solve_schedules(mine, specs, pits_at_hand(mine, pits), workers, earlier=earlier_schedule(mine.config))
+    found = {each.spec: each for each in stream}
     for warning in merged_warnings(solved := Schedules(found[spec] for spec in specs if spec in found)):
         workers.monitor.warn(warning)
     return solved

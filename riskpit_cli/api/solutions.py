@@ -33,9 +33,10 @@ def score_solution(
 ) -> ScoredSolution:
     """The NPV of the schedule in a MineLib .sol file. Raises InputError if it breaks a rule, and names it."""
     from riskpit_cli.importers.sources.minelib.solution import read_solution
-    from riskpit_cli.scheduling.cashflow import schedule_fault, score_schedules
-    from riskpit_cli.scheduling.formulation import check_settings
+    from riskpit_cli.scheduling.audit import schedule_fault
     from riskpit_cli.scheduling.minelib import by_block, destination_shares, instance_of, limit_fault
+    from riskpit_cli.scheduling.requirements import check_settings
+    from riskpit_cli.scheduling.scoring import score_schedules
 
     with opened(config, 1, monitor) as (mine, workers):
         path, monitor, settings = Path(path).expanduser(), workers.monitor, mine.config.schedule or ScheduleSettings()

@@ -177,14 +177,20 @@ class ScheduleSettings(Section):
         return {"end": 0.0, "middle": 0.5, "start": 1.0}[self.discounting]
 
     @property
+    def designs_phases(self) -> bool:
+        """Whether a schedule needs phases from shells. With `start` it keeps those of the earlier schedule."""
+        return self.unit == "bench_phase" and self.start is None
+
+    @property
     def follows_pits(self) -> bool:
         """Whether a schedule needs pits that were solved before it."""
-        return self.final_pit is not None or self.unit == "bench_phase"
+        return self.final_pit is not None or self.designs_phases
 
     def defining(self) -> dict[str, Any]:
         """The settings that change what a schedule may be or is worth. Defaults are left out."""
         idle = {"gap"} if self.unit == "bench_phase" else {"gap", "phases", "shells"}
-        return self.model_dump(exclude=idle | {"tax"}, exclude_defaults=True)
+        settings = self.model_dump(exclude=idle | {"tax", "start"}, exclude_defaults=True)
+        return settings | ({"start": self.start.after} if self.start else {})
 
     def check_against(self, economics: EconomicsSettings) -> None:
         """Refuse processes and elements that `economics` lacks. Raises Invalid, with a path from the config's top."""

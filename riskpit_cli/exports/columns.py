@@ -11,6 +11,7 @@ from riskpit_cli.model import BlockModel
 from riskpit_cli.planning.phases import Phases
 from riskpit_cli.planning.shells import Shells, pit_numbers
 from riskpit_cli.scheduling.schedule import Schedule
+from riskpit_cli.scheduling.tables import destination_shares
 from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.solvers.spec import PitSpec
 from riskpit_cli.support.arrays import Array, Floats
@@ -45,8 +46,9 @@ def block_columns(
     results |= {pit.label: pit.mask.astype(np.uint8) for pit in chosen}
     if schedules:
         wanted = PitSpec.of(mine.config.risk)
-        results["period"] = next((each for each in schedules if each.spec == wanted), schedules[0]).periods
+        results["period"] = (main := next((each for each in schedules if each.spec == wanted), schedules[0])).periods
         results |= {f"period_{schedule.label}": schedule.periods for schedule in schedules}
+        results |= {f"to_{name}": shares for name, shares in destination_shares(mine, main, monitor).items()}
     described = [(name, model.attribute(name)) for name in model.attribute_names]
     for name, grades in figures.grades.items():
         if name in model.scenario_names:

@@ -26,8 +26,8 @@ from riskpit_cli.reports.risk_charts import box
 from riskpit_cli.reports.sheets import Cell, Sheet
 from riskpit_cli.reports.table import percent
 from riskpit_cli.reports.words import Unit, mass_unit, money_axis, money_unit, plain_unit, sample_text, spaced
-from riskpit_cli.scheduling.cashflow import ScheduleScore
 from riskpit_cli.scheduling.schedule import MEAN_GRADES, Schedule
+from riskpit_cli.scheduling.scoring import ScheduleScore
 from riskpit_cli.scoring.evaluation import Evaluation
 from riskpit_cli.support.arrays import Floats, Ints
 
@@ -165,7 +165,7 @@ class PeriodView:
         score = self._score
         limits = {
             name: (limit.lower[:, index], limit.upper[:, index])
-            for limit in (score.rates.mining, score.rates.plants)
+            for limit in filter(None, (score.rates.mining, score.rates.plants, score.rates.stock))
             for index, name in enumerate(limit.names)
         }
         if (least := (self._mine.config.schedule or ScheduleSettings()).minimum_mining_rate) is not None:
@@ -192,8 +192,10 @@ class PeriodView:
                 yield from self._feed_grades(name)
             elif kind == "cutoff":
                 yield _Series(key, f"Cut-off of {name}", self._grade_unit(name))
-            elif key == "stock" and score.rates.stockpile is not None:
+            elif key == "stock" and score.rates.piles:
                 yield from self._stock(limits["stockpile.capacity"])
+            elif kind == "stock" and name in score.rates.piles:
+                yield _Series(key, f"Stockpile {name}", mass_unit(most), limits.get(key), ("Least", "Capacity"))
             elif key in limits:
                 yield _Series(key, spaced(key), plain_unit(most, ""), limits[key])
         yield _Series("cash", "Cash", money_unit([float(np.abs(score.series["cash"]).max())]))
@@ -217,7 +219,7 @@ class PeriodView:
         near = capacity if 3 * most >= capacity[1].max() else None  # a line far above would flatten the chart
         yield _Series("stock", "Stockpile", mass_unit([most]), near, ("Least", "Capacity"))
         for key in series if series["stock"].any() else ():
-            if (element := key.removeprefix("stock_grade_")) != key:
+            if (element := key.removeprefix("stock_grade_")) != key and f"grade_{element}" in series:
                 yield _Series(key, f"Stockpile grade of {element}", self._grade_unit(element))
 
     def _grade_unit(self, element: str) -> Unit:

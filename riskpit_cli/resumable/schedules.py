@@ -12,6 +12,7 @@ from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.solvers.spec import PitSpec
 from riskpit_cli.store.collection import PITS, SCHEDULES, Collection
 from riskpit_cli.store.folder import Results
+from riskpit_cli.store.opening import earlier_schedule
 from riskpit_cli.store.provenance import HORIZON, RECIPE, Recipes, is_of_problem, is_reusable, schedule_recipe
 from riskpit_cli.store.schedules import StoredSchedules
 from riskpit_cli.support.clock import Clock
@@ -26,13 +27,13 @@ class ScheduleRun(Run):
             if self._add_shells(of_pits := self._open(PITS), clock):
                 folder = self._open(SCHEDULES)
             pits = list(of_pits.plans.values())
-        recipe = schedule_recipe(config, pits)
+        recipe = schedule_recipe(config, pits, earlier := earlier_schedule(config))
         for schedule in folder.plans.values():
             self._confirm_horizon(schedule, recipe, pits)
         held = [schedule for schedule in folder.plans.values() if is_of_problem(schedule, recipe)]
         known = [schedule.spec for schedule in held if schedule.spec in specs and is_reusable(schedule, recipe)]
         missing = self._missing(specs, known, "schedule")
-        stream = self._solved(missing, pits, held, recipe, clock) if missing else ()
+        stream = self._solved(missing, pits, held, recipe, clock, earlier) if missing else ()
         return Results.of(None, StoredSchedules(folder.header, self._collect(folder, specs, known, stream)))
 
     def _solved(
@@ -42,12 +43,14 @@ class ScheduleRun(Run):
         held: Sequence[Schedule],
         recipe: dict[str, Any],
         clock: Clock,
+        earlier: Schedule | None,
     ) -> Iterator[Schedule]:
         """They follow the phases of the `held` schedules of this problem, so that all of them can be compared."""
         from riskpit_cli.runs.phases import phases_of
         from riskpit_cli.runs.schedules import solve_schedules
 
-        for schedule in solve_schedules(self._mine, specs, pits, self._workers, phases_of(held)):
+        mine, phases = self._mine, phases_of(held)
+        for schedule in solve_schedules(mine, specs, pits, self._workers, phases, clock.elapsed, held, earlier):
             yield replace(schedule, details=schedule.details | {RECIPE: recipe})
 
     def _add_shells(self, folder: Collection[Pit], clock: Clock) -> bool:
@@ -56,7 +59,7 @@ class ScheduleRun(Run):
         if not (specs := shells_to_solve(self._config, pits, folder.header["unfinished"])):
             return False
         from riskpit_cli.runs.phases import solve_shells
-        from riskpit_cli.scheduling.formulation import check_settings
+        from riskpit_cli.scheduling.requirements import check_settings
 
         check_settings(self._mine, self._config.schedule or ScheduleSettings())
         folder.overwrite = False  # the pits of these inputs stay

@@ -10,15 +10,16 @@ from riskpit_cli.config.schedule import ScheduleSettings
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.mine.samples import Sample
 from riskpit_cli.planning.phases import Phases
+from riskpit_cli.runs.merging import best_on_its_measure
 from riskpit_cli.runs.phases import phases_of, phases_to_schedule, with_phases
 from riskpit_cli.runs.scoring import score
 from riskpit_cli.runs.specs import final_pit_of
 from riskpit_cli.runs.workers import Workers
-from riskpit_cli.scheduling.blending import check_blend
-from riskpit_cli.scheduling.cashflow import score_schedules
-from riskpit_cli.scheduling.formulation import BYTES_PER_NODE, check_settings
+from riskpit_cli.scheduling.opening import OpeningState, opening_state
 from riskpit_cli.scheduling.planner import plan_schedule
+from riskpit_cli.scheduling.requirements import BYTES_PER_NODE, check_blend, check_settings
 from riskpit_cli.scheduling.schedule import MEAN_GRADES, RULE, Schedule
+from riskpit_cli.scheduling.scoring import score_schedules
 from riskpit_cli.scoring.evaluation import Evaluation, repeat_warnings, tonnage_warnings, too_few_warnings
 from riskpit_cli.scoring.npvs import judge_schedules
 from riskpit_cli.solvers.pit import PackedMask, Pit
@@ -31,6 +32,8 @@ from riskpit_cli.support.words import counted
 _TIME_TO_STORE = 20.0
 """Seconds for each ten million blocks times scenarios, in which a stopped schedule is filled, checked and scored."""
 _USUAL_PERIODS = 20
+_LEAST_OF_THE_LIMIT = 0.2
+"""The share of the time limit that a search gets, however long its shells and phases took."""
 
 
 class _Request(NamedTuple):
@@ -38,38 +41,64 @@ class _Request(NamedTuple):
     final_pit: PackedMask | None
     jobs: int
     phases: Ints | None
+    spent: float
+    starts: list[Ints]
+    opening: OpeningState | None
 
 
 def solve_schedules(
-    mine: Mine, specs: Sequence[PitSpec], pits: Sequence[Pit], workers: Workers, phases: Phases | None = None
+    mine: Mine,
+    specs: Sequence[PitSpec],
+    pits: Sequence[Pit],
+    workers: Workers,
+    phases: Phases | None = None,
+    spent: float = 0.0,
+    known: Sequence[Schedule] = (),
+    earlier: Schedule | None = None,
 ) -> Iterator[Schedule]:
-    """The schedules as they are finished. A stop ends the stream early.
+    """The schedules as they are finished. One comes again if another then beats it on its own measure.
 
     `pits` are those that the `schedule` section may name. Bench-phases follow `phases`, or else those of the pits.
+    `spent` is the part of each time limit that shells have taken. The searches start from the `known` schedules of this
+    problem. `earlier` is the schedule of `schedule.start`. A stop ends the stream early.
     """
-    monitor, settings = workers.monitor, mine.config.schedule or ScheduleSettings()
+    monitor, settings, clock = workers.monitor, mine.config.schedule or ScheduleSettings(), Clock(workers.monitor)
     check_settings(mine, settings)
     mine.check_unused_scenarios()
     check_blend(mine, monitor)
+    opening = opening_state(mine, settings, earlier)
     final_pit, jobs = final_pit_of(mine.config, pits), max(1, workers.jobs // len(specs))
-    phases = (phases or phases_to_schedule(mine, pits, workers)) if settings.unit == "bench_phase" else None
-    inside, numbers = final_pit.packed if final_pit else None, phases.numbers if phases else None
-    requests = [_Request(spec, inside, jobs, numbers) for spec in specs]
-    per_node = BYTES_PER_NODE * (settings.periods or _USUAL_PERIODS)
+    if settings.unit == "bench_phase":
+        phases = phases or phases_of([earlier] if earlier else []) or phases_to_schedule(mine, pits, workers)
+    phases = phases if settings.unit == "bench_phase" else None
+    shared = final_pit.packed if final_pit else None, jobs, phases.numbers if phases else None, spent + clock.elapsed
+    requests = [
+        _Request(spec, *shared, [each.periods for each in known if each.spec in (spec, NEUTRAL, MEAN_GRADES)], opening)
+        for spec in specs
+    ]
+    per_node, finished = BYTES_PER_NODE * (settings.periods or _USUAL_PERIODS), dict[PitSpec, Schedule]()
     monitor.time_to_store = _TIME_TO_STORE * max(1, mine.model.block_count * len(mine.sample.scenarios) / 1e7)
     with monitor.stage(f"Solving {counted(len(specs), 'schedule')}", len(specs)) as advance:
         for _, schedule in workers.map(_solve, mine, requests, per_node):
             monitor.step(f"{schedule.label}: {schedule.status}, gap {schedule.gap:.2g}, {schedule.seconds:.2f} s")
             advance()
-            yield with_phases(mine, schedule, phases) if phases else schedule
+            schedule = with_phases(mine, schedule, phases) if phases else schedule
+            rivals, finished[schedule.spec] = list(finished.values()), schedule
+            for each, others in ((schedule, rivals), *((rival, [schedule]) for rival in rivals)):
+                finished[each.spec] = best_on_its_measure(each, others, mine.sample.weights, settings.gap)
+                if each is schedule or finished[each.spec] is not each:
+                    yield finished[each.spec]
     if not monitor.stopped:
         monitor.time_to_store = 0.0
 
 
 def _solve(mine: Mine, request: _Request, monitor: Monitor) -> Schedule:
-    settings, clock = mine.config.schedule or ScheduleSettings(), Clock(monitor, mine.config.solver.time_limit)
+    settings, limit = mine.config.schedule or ScheduleSettings(), mine.config.solver.time_limit
+    clock = Clock(monitor, limit and max(limit - request.spent, _LEAST_OF_THE_LIMIT * limit))
     inside = request.final_pit.unpack() if request.final_pit else None
-    return plan_schedule(mine, settings, request.spec, clock, inside, request.jobs, request.phases)
+    more = request.jobs, request.phases, request.starts, request.opening
+    schedule = plan_schedule(mine, settings, request.spec, clock, inside, *more)
+    return replace(schedule, seconds=schedule.seconds + request.spent)
 
 
 def evaluate_schedules(
@@ -89,7 +118,7 @@ def evaluate_schedules(
     if neutral is None:
         monitor.note("The verdicts need the schedule of the best expected NPV. `--alphas 0` would store it.")
         neutral = len(scored)
-        scored += solve_schedules(mine, [NEUTRAL], pits, workers, phases_of(schedules))
+        scored += solve_schedules(mine, [NEUTRAL], pits, workers, phases_of(schedules), 0.0, schedules, schedules[0])
         monitor.raise_if_stopped()
     periods, count = [schedule.periods for schedule in scored], max(schedule.period_count for schedule in scored)
     rules = [schedule.details.get(RULE) for schedule in scored]

@@ -118,7 +118,7 @@ def shells_to_solve(config: Config, pits: Sequence[Pit], unfinished: Sequence[st
     up to a factor of 1, unless the config names `final_pit` or `shells`.
     """
     settings = config.schedule
-    if settings is None or settings.unit != "bench_phase" or settings.shells not in (None, "revenue_factor"):
+    if settings is None or not settings.designs_phases or settings.shells not in (None, "revenue_factor"):
         return []
     shells = {pit.spec.factor: pit for pit in pits if pit.spec.factor is not None}
     held = {factor for factor, pit in shells.items() if pit.status != "interrupted"}
@@ -141,7 +141,7 @@ def final_pit_of(config: Config, pits: Sequence[Pit]) -> Pit | None:
 
 def pits_to_follow(config: Config, pits: Sequence[Pit]) -> list[Pit]:
     """The pits that shape the config's schedules: the shells of bench-phases, and the final pit."""
-    if config.schedule is not None and config.schedule.unit == "bench_phase":
+    if config.schedule is not None and config.schedule.designs_phases:
         shells = choose_shells(config, pits)
         return [*shells.nests.get(shells.main or "", ()), *filter(None, [shells.final])]
     return list(filter(None, [final_pit_of(config, pits)]))

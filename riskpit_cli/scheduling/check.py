@@ -1,24 +1,14 @@
 """The check of a schedule, and its NPV recomputed from its periods. Nothing here rests on a solver's figures."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from riskpit_cli.closure import IN, OUT, first_breach
-from riskpit_cli.scheduling.destinations import Routing, route_schedule
-from riskpit_cli.scheduling.problem import LIMIT_TOLERANCE, ScheduleProblem
-from riskpit_cli.scheduling.stockpile.fitting import fit_of
-from riskpit_cli.support.arrays import Floats, Ints
+from riskpit_cli.scheduling.capacities import LIMIT_TOLERANCE
+from riskpit_cli.scheduling.parcels import group_sums
+from riskpit_cli.scheduling.problem import PhaseOrder, ScheduleProblem
+from riskpit_cli.scheduling.processing import Earnings, StockpilePolicy
+from riskpit_cli.support.arrays import Ints
 from riskpit_cli.support.errors import SolverError
-
-
-class Appraisal(NamedTuple):
-    npvs: Floats
-    """(scenarios,)."""
-    routings: list[Routing]
-    """One for each scenario, or none for a problem with a stockpile, or without parcels and plant limits."""
-    fault: str | None
-    """The first plant limit that no choice of destinations can meet."""
 
 
 def fault(problem: ScheduleProblem, times: Ints) -> str | None:
@@ -26,17 +16,19 @@ def fault(problem: ScheduleProblem, times: Ints) -> str | None:
     return mining_fault(problem, times) or appraise(problem, times).fault
 
 
-def npvs(problem: ScheduleProblem, times: Ints) -> Floats:
-    """(scenarios,), with the best destinations in each scenario and period."""
-    return appraise(problem, times).npvs
-
-
 def objective(problem: ScheduleProblem, times: Ints) -> float:
     """The risk measure of the NPVs, or -inf for a schedule that breaks a rule."""
     if mining_fault(problem, times):
         return -np.inf
-    appraisal = appraise(problem, times)
-    return -np.inf if appraisal.fault else float(problem.measure.value(appraisal.npvs))
+    earnings = appraise(problem, times)
+    return -np.inf if earnings.fault else float(problem.measure.value(earnings.npvs))
+
+
+def appraise(problem: ScheduleProblem, times: Ints, policy: StockpilePolicy | None = None) -> Earnings:
+    """What the schedule earns, with the costs of mining taken off its `npvs` too. Without a policy, one is fitted."""
+    periods = problem.period_count
+    earnings = problem.recourse.earn(times, periods if problem.life is None else problem.life.length(times), policy)
+    return earnings._replace(npvs=earnings.npvs + group_sums(times, problem.base, periods) @ problem.discount)
 
 
 def mining_fault(problem: ScheduleProblem, times: Ints) -> str | None:
@@ -48,7 +40,7 @@ def mining_fault(problem: ScheduleProblem, times: Ints) -> str | None:
         return "it leaves ground that must be mined"
     if (times[problem.state == OUT] < periods).any():
         return "it takes ground that must not be mined"
-    used = by_period(times, problem.use, periods)
+    used = group_sums(times, problem.use, periods)
     for side, sign, word in ((limits.upper, 1, "above"), (limits.lower, -1, "below")):
         for period, limit in np.argwhere(sign * (used - side) > LIMIT_TOLERANCE * np.maximum(np.abs(side), 1e-3)):
             amounts = f"{used[period, limit]:,.10g}, {word} its limit of {side[period, limit]:,.10g}"
@@ -61,44 +53,24 @@ def mining_fault(problem: ScheduleProblem, times: Ints) -> str | None:
 
 
 def _practical_fault(problem: ScheduleProblem, times: Ints) -> str | None:
-    periods, above, life = problem.period_count, problem.above, problem.life
-    if above is not None:
-        for node in np.flatnonzero((above >= 0) & (times < periods) & (times[above] >= times))[:1]:
-            return f"in period {times[node] + 1} it sinks to cell {node} faster than the sinking rate"
-    if life is not None:
-        tonnes, earlier = (
-            by_period(times, life.tonnes[:, None], periods)[:, 0],
-            np.arange(1, periods + 1) < life.length(times),
-        )
-        for period in np.flatnonzero(earlier & (tonnes < life.least * (1 - LIMIT_TOLERANCE)))[:1]:
-            return f"period {period + 1} mines {tonnes[period]:,.10g} tonnes, under the minimum mining rate"
+    periods, above, life = problem.period_count, problem.sinking_predecessor, problem.life
+    if above is not None and (sunk := (above >= 0) & (times < periods) & (times[above] >= times)).any():
+        return f"in period {times[sunk][0] + 1} it sinks to cell {sunk.argmax()} faster than the sinking rate"
+    if life is not None and life.minimum_tonnes.any():
+        tonnes = group_sums(times, life.tonnes, periods)[: max(life.length(times) - 1, 0)]
+        if (short := tonnes < life.minimum_tonnes[: len(tonnes)] * (1 - LIMIT_TOLERANCE)).any():
+            return f"period {short.argmax() + 1} mines {tonnes[short][0]:,.10g} tonnes, under the minimum mining rate"
+    if problem.phases is not None and (early := _bench_out_of_turn(problem.phases, times, periods)):
+        return early
     for period in range(periods if problem.width is not None else 0):
         if problem.width is not None and (narrow := problem.width.narrow(times <= period)).any():
             return f"after period {period + 1}, cell {narrow.argmax()} lies in too narrow a place"
     return None
 
 
-def appraise(problem: ScheduleProblem, times: Ints) -> Appraisal:
-    certain = by_period(times, problem.base[:, None], problem.period_count)[:, 0] @ problem.discount
-    if problem.life is not None:
-        certain -= problem.life.cost(problem.life.length(times), problem.discount)
-    if not problem.has_parcels and not problem.plants.names:
-        return Appraisal(np.full(len(problem.parcels), certain), [], None)
-    if problem.stockpile is not None:
-        return Appraisal(certain + fit_of(problem, times).cash @ problem.discount, [], None)
-    groups = times.astype(np.int32)
-    routings = [route_schedule(parcels, groups, problem.plants, problem.dump) for parcels in problem.parcels]
-    values = certain + np.array([routing.gain @ problem.discount for routing in routings])
-    for routing in routings:
-        for period, limit in np.argwhere(routing.excess):
-            missed = f"{problem.plants.names[limit]} misses its limit by {routing.excess[period, limit]:,.10g}"
-            return Appraisal(values, routings, f"in period {period + 1}, {missed}")
-    return Appraisal(values, routings, None)
-
-
-def by_period(times: Ints, amounts: Floats, periods: int) -> Floats:
-    """(periods, columns): the sums of `amounts`, (nodes, columns), over the nodes of each time below `periods`."""
-    sums, index = np.zeros((periods, amounts.shape[1])), times.astype(np.intp)
-    for column in range(amounts.shape[1]):
-        sums[:, column] = np.bincount(index, amounts[:, column], periods)[:periods]
-    return sums
+def _bench_out_of_turn(phases: PhaseOrder, times: Ints, periods: int) -> str | None:
+    keys = phases.of_node.astype(np.int64) * (periods + 1) + times
+    mined_by = np.bincount(keys, minlength=(phases.count + 1) * (periods + 1)).reshape(-1, periods + 1).cumsum(axis=1)
+    touched, finished = (mined_by[:-1, :-1] > 0).T, (mined_by[:-1, :-1] == mined_by[:-1, -1:]).T
+    early = touched & ~phases.is_open(np.pad(finished, ((1, 0), (0, 0)))[:-1], finished)
+    return f"in period {early.any(axis=1).argmax() + 1}, a bench of a phase starts out of turn" if early.any() else None

@@ -1,169 +1,241 @@
 """Where one scenario's rock goes under a schedule, in tonnes, metal and money, and the check that it all adds up.
 
-Each series has an entry for each period. Grades are after dilution, and NaN where there are no tonnes.
+Each series has an entry for each period. Grades are the true ones after dilution, and NaN where there are no tonnes.
 
+    ore                     tonnes that leave the pit for a process or a pile
     feed, feed_<process>    tonnes processed, reclaimed stock included
     grade_<element>         of the feed
     blend_<process>_<element>   of that process's feed, where it has a blend limit on the element
-    cut_off_<element>       the lowest grade in the ground that is fed as it is mined, with the other elements counted
-                            at their equivalent in revenue
+    cut_off_<element>       the lowest estimated grade in the ground that is fed as it is mined, with the other
+                            elements counted at their equivalent in revenue
     metal_<element>, recovered_<element>    in the feed, and leaving the plant
-    stock                   tonnes on the pile at the period's end
-    stocked, reclaimed, stock_grade_<element>, stock_metal_<element>    only with a pile
+    <resource>              what a process's feed uses of it
+    stock                   tonnes on the piles at the period's end
+    stocked, reclaimed, stock_grade_<element>, stock_metal_<element>    only with piles
+    stock_<pile>, stock_grade_<element>_<pile>      only with several piles, or listed ones
     dump, dump_metal_<element>, mined_metal_<element>
-    cash                    undiscounted, before the costs of mining and the fixed costs
+    cash                    undiscounted, before the costs of mining and of the life
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from riskpit_cli.mine.economics import GradeValuer
 from riskpit_cli.mine.economics.terms import Term, at
-from riskpit_cli.scheduling.destinations import route_schedule, split
-from riskpit_cli.scheduling.ore import GRADE_PRECISION, Ore, Rates
-from riskpit_cli.scheduling.problem import LIMIT_TOLERANCE
-from riskpit_cli.scheduling.stockpile.rule import Rule, Yard, left_after
+from riskpit_cli.scheduling.capacities import LIMIT_TOLERANCE, Kind
+from riskpit_cli.scheduling.ore import Ore, Processing
+from riskpit_cli.scheduling.parcels import group_sums
+from riskpit_cli.scheduling.processing import StockpilePolicy
+from riskpit_cli.scheduling.processing.destinations import route_schedule, split
+from riskpit_cli.scheduling.processing.simulator import NEGLIGIBLE, StockpileSimulator, left_after
+from riskpit_cli.scheduling.rates import GRADE_PRECISION
 from riskpit_cli.support.arrays import Floats, Ints
 from riskpit_cli.support.errors import SolverError
 
 Series = dict[str, Floats]
+Amount = Callable[[Ore], Floats]
+"""Gives an amount for each of an ore's blocks, or for each block and process."""
 _ROUNDING = 1e-8
 
 
-class _Flow(NamedTuple):
+class Flow(NamedTuple):
     """Of one amount, such as tonnes or a metal. The first axis is the periods."""
 
     fed: Floats
-    """(periods, processes), from the pit and from the pile."""
+    """(periods, processes), from the pit and from the piles."""
     stocked: Floats
     reclaimed: Floats
     stock: Floats
+    """(periods + 1, piles): at the start, and at each period's end."""
 
 
-class _Routes(NamedTuple):
+class Destinations(NamedTuple):
+    """Where one scenario's ore goes under one schedule."""
+
+    ore: Ore
     times: Ints
     """Of the ore's blocks."""
     sent: Floats
-    """(blocks, processes + 1): the share of each that goes to each process when it is mined, and to the pile."""
+    """(blocks, processes + 1): the share of each that goes to each process when it is mined, and to its pile."""
+    piles: Ints
     taken: Floats
-    """(periods, processes): the share of the pile that each takes."""
+    """(periods, piles, processes): the share of each pile that each process takes."""
+    life: int
 
-    def flow(self, amounts: Floats) -> _Flow:
-        """`amounts` has one for each of the ore's blocks."""
-        periods = len(self.taken)
-        *direct, stocked = (period_sums(self.times, amounts * share, periods) for share in self.sent.T)
-        stock = np.zeros(periods + 1)
-        for period, left in enumerate(left_after(self.taken) if stocked.any() else ()):
+    def flow(self, amount: Amount) -> Flow:
+        """How an amount moves, where it does not depend on the process."""
+        return self._flow(amount(self.ore), {pile: amount(stock).sum() for pile, stock in self.ore.opening.items()})
+
+    def fed(self, amount: Amount) -> Floats:
+        """(periods, processes): what each process takes of an amount that it counts in its own way."""
+        opening = {pile: amount(stock).sum(axis=0) for pile, stock in self.ore.opening.items()}
+        flows = (
+            self._flow(column, {pile: each[process] for pile, each in opening.items()}).fed[:, process]
+            for process, column in enumerate(amount(self.ore).T)
+        )
+        return np.column_stack(list(flows))
+
+    def _flow(self, amounts: Floats, opening: dict[int, float]) -> Flow:
+        periods, piles, _ = self.taken.shape
+        direct = np.column_stack([group_sums(self.times, amounts * share, periods) for share in self.sent.T[:-1]])
+        stock, rows = np.zeros((periods + 1, piles)), np.flatnonzero(self.sent[:, -1])
+        places = self.times[rows].astype(np.intp) * piles + self.piles[rows]
+        stocked = group_sums(places, amounts[rows] * self.sent[rows, -1], periods * piles).reshape(periods, piles)
+        stock[0, list(opening)] = list(opening.values())
+        for period, left in enumerate(left_after(self.taken) if piles else ()):
             stock[period + 1] = stock[period] * left + stocked[period]
-        reclaimed = self.taken * stock[:-1, None]
-        return _Flow(np.column_stack(direct) + reclaimed, stocked, reclaimed.sum(axis=1), stock[1:])
-
-    def fed(self, amounts: Sequence[Floats]) -> Floats:
-        """The sum over the processes, where each counts amounts of its own."""
-        return np.sum([self.flow(own).fed[:, process] for process, own in enumerate(amounts)], axis=0)
+        reclaimed = (self.taken * stock[:-1, :, None]).sum(axis=1)
+        return Flow(direct + reclaimed, stocked.sum(axis=1), reclaimed.sum(axis=1), stock)
 
 
-def ledger(valuer: GradeValuer, ore: Ore, times: Ints, rates: Rates, rule: Rule | None) -> Series:
-    """`times` has each block's period from 0. Raises SolverError if a limit is broken, or if rock goes missing."""
-    routes, blocks = _routes(ore, times, rates, rule), ore.blocks
-    tonnes, kept, dumped = routes.flow(ore.feed), at(valuer.mining_recovery, blocks), np.ones(len(times))
-    feed, used = tonnes.fed.sum(axis=1), routes.sent.sum(axis=1)
+def choose_destinations(
+    processing: Processing, ore: Ore, times: Ints, life: int, life_costs: Floats, policy: StockpilePolicy | None
+) -> Destinations:
+    """Fill the plants best, or by the policy. `times` has each block's period from 0, and `life` periods mine."""
+    rates, times, (parcels, processes) = processing.rates, times[ore.blocks], processing.parcels(ore)
+    if policy is not None and (piles := processing.stockpiles([ore.opening])) is not None:
+        site = piles, rates.plants, rates.discount, ore.price_changes[None], life_costs
+        simulator = StockpileSimulator(*site, [parcels], times, life)
+        done = simulator.run(policy)
+        return Destinations(ore, times, *simulator.shares(done, policy, 0), done.taken[0], int(done.lives[0]))
+    routing = route_schedule(parcels, times, rates.plants, True, ore.price_changes)
+    _require(not routing.excess.any(), "a plant is over its rate, or outside its blend")
+    sent = np.zeros((len(ore.blocks), len(ore.routes) + 1))
+    np.put_along_axis(sent, processes, split(parcels, times, routing, dump=True), axis=1)
+    sent[sent <= NEGLIGIBLE] = 0
+    return Destinations(ore, times, sent, ore.pile, np.zeros((len(rates.discount), 0, len(ore.routes))), life)
+
+
+def ledger(processing: Processing, routed: Destinations, times: Ints) -> Series:
+    """The series. Raises SolverError if a limit is broken, or if rock goes missing."""
+    valuer, rates, ore, blocks = processing.valuer, processing.rates, routed.ore, routed.ore.blocks
+    tonnes, used, dumped = routed.flow(lambda ore: ore.feed), routed.sent.sum(axis=1), np.ones(len(times))
+    feed, kept = tonnes.fed.sum(axis=1), at(valuer.mining_recovery, blocks)
     _require(used.max(initial=0) <= 1 + _ROUNDING, "a block is used more than once")
-    _require_within_limits(rates, tonnes)
-    series = {"feed": feed}
+    series = {"ore": group_sums(routed.times, ore.feed * used, len(feed)), "feed": feed}
     if len(ore.routes) > 1:
-        series |= {f"feed_{name}": own for name, own in zip(valuer.routes, tonnes.fed.T, strict=True)}
+        series |= {f"feed_{name}": column for name, column in zip(valuer.routes, tonnes.fed.T, strict=True)}
     # The rock that dilutes the ore is taken out of the waste, and the ore that is lost goes to it.
     dumped[blocks] -= used * kept * at(valuer.dilution_factor, blocks)
     balance = {"dump": _dump(times, valuer.tonnage, dumped, tonnes, "rock")[1]}
-    dumped[blocks], cut_offs = 1 - used * kept, _cut_offs(valuer, ore, routes)
+    dumped[blocks], cut_offs, named = 1 - used * kept, _cut_offs(processing, routed), _named_piles(processing)
     for element, grades in ore.grades.items():
-        amounts, content = grades * valuer.tonnage, valuer.content.get(element, 1.0)
-        metal = routes.flow(reaching := amounts[blocks] * kept)
+
+        def reaching(ore: Ore, element: str = element) -> Floats:
+            return ore.grades[element][ore.blocks] * ore.tonnes * at(valuer.mining_recovery, ore.blocks)
+
+        def recovered(ore: Ore, element: str = element) -> Floats:
+            return np.column_stack(
+                [reaching(ore) * at(route.recovery.get(element, 0.0), ore.blocks) for route in ore.routes]
+            )
+
+        metal, content = routed.flow(reaching), valuer.content.get(element, 1.0)
         series[f"grade_{element}"] = _grade(metal.fed.sum(axis=1), feed)
-        series |= _blends(list(valuer.routes), rates, element, _grade(metal.fed, tonnes.fed), feed, tonnes.fed)
+        for index, process in enumerate(valuer.routes):
+            if any(limit[:2] == (process, element) for limit in rates.blend):
+                series[f"blend_{process}_{element}"] = _grade(metal.fed[:, index], tonnes.fed[:, index])
         if element in cut_offs:
             series[f"cut_off_{element}"] = cut_offs[element]
         series[f"metal_{element}"] = metal.fed.sum(axis=1) * content
         if element in cut_offs:
-            recovered = [reaching * at(route.recovery.get(element, 0.0), blocks) for route in ore.routes]
-            series[f"recovered_{element}"] = routes.fed(recovered) * content
-        mined, dump = _dump(times, amounts, dumped, metal, element)
+            series[f"recovered_{element}"] = routed.fed(recovered).sum(axis=1) * content
+        mined, dump = _dump(times, grades * valuer.tonnage, dumped, metal, element)
         balance |= {f"mined_metal_{element}": mined * content, f"dump_metal_{element}": dump * content}
-        if rates.stockpile is not None:
-            balance[f"stock_metal_{element}"] = metal.stock * content
-            balance[f"stock_grade_{element}"] = _grade(metal.stock, tonnes.stock)
-    series["stock"], cash = tonnes.stock, routes.fed(list(ore.gain.T))
-    if rates.stockpile is not None:
+        if rates.piles:
+            balance[f"stock_metal_{element}"] = metal.stock[1:].sum(axis=1) * content
+            balance[f"stock_grade_{element}"] = _grade(metal.stock[1:].sum(axis=1), tonnes.stock[1:].sum(axis=1))
+            by_pile = _grade(metal.stock[1:], tonnes.stock[1:]).T
+            balance |= {f"stock_grade_{element}_{name}": by_pile[pile] for pile, name in enumerate(named)}
+    series |= _uses_within_limits(processing, routed, tonnes) | {"stock": tonnes.stock[1:].sum(axis=1)}
+    if rates.piles:
+        series |= {f"stock_{name}": tonnes.stock[1:, pile] for pile, name in enumerate(named)}
         series |= {"stocked": tonnes.stocked, "reclaimed": tonnes.reclaimed}
-        cash -= rates.stockpile.rehandling_cost * tonnes.reclaimed
-    return series | {"cash": cash} | balance
+    return series | {"cash": earnings(processing, routed, estimated=False)} | balance
 
 
-def period_sums(times: Ints, amounts: Floats, periods: int) -> Floats:
-    return np.bincount(times, amounts, periods)[:periods].astype(np.float64)
+def earnings(processing: Processing, routed: Destinations, estimated: bool) -> Floats:
+    """(periods,): the margins less the rehandling, at the true grades or at the estimated ones."""
+    rates, changes = processing.rates, routed.ore.price_changes
+
+    def gain(ore: Ore) -> Floats:
+        return ore.gain if estimated or ore.estimated is ore.grades else processing.gain(ore, ore.grades)
+
+    cash = routed.fed(gain).sum(axis=1)
+    for limit in rates.plants.of_kind(Kind.SALES):
+        cash += changes[:, limit] * _used(processing, routed, limit, estimated)
+    if rates.piles:
+        cash -= processing.rehandling_cost * routed.flow(lambda ore: ore.feed).reclaimed
+    return cash
 
 
-def _routes(ore: Ore, times: Ints, rates: Rates, rule: Rule | None) -> _Routes:
-    (parcels, processes), periods = rates.parcels(ore), len(rates.discount)
-    if rule is not None:
-        yard = Yard(rates, [parcels], times, int(times[times < periods].max(initial=-1)) + 1)
-        done = yard.run(rule)
-        return _Routes(times[ore.blocks], yard.shares(done, 0), done.taken[0])
-    routing = route_schedule(parcels, times, rates.plants, dump=True)
-    _require(not routing.excess.any(), "a plant is over its rate, or outside its blend")
-    sent = np.zeros((len(ore.blocks), len(ore.routes) + 1))
-    np.put_along_axis(sent, processes, split(parcels, times, routing, dump=True), axis=1)
-    sent[sent <= LIMIT_TOLERANCE / 1000] = 0
-    return _Routes(times[ore.blocks], sent, np.zeros((periods, len(ore.routes))))
+def _used(processing: Processing, routed: Destinations, limit: int, estimated: bool = True) -> Floats:
+    return routed.fed(lambda ore: processing.use(ore, ore.estimated if estimated else ore.grades)[..., limit]).sum(
+        axis=1
+    )
 
 
-def _require_within_limits(rates: Rates, tonnes: _Flow) -> None:
-    used, upper = tonnes.fed @ rates.counts, rates.plants.upper
-    room = _ROUNDING * (tonnes.fed.sum() + tonnes.stocked.sum())
-    _require((used - upper)[:, : rates.rate_count].max(initial=0) <= room, "a plant is over its rate")
-    if rates.stockpile is not None:
-        _require((tonnes.stock <= upper[:, -1] + room).all(), "the stockpile is over its capacity")
+def _named_piles(processing: Processing) -> tuple[str, ...]:
+    """The piles that have series of their own. One pile without a name needs none."""
+    return () if processing.rates.piles == ("1",) and not processing.has_listed_piles else processing.rates.piles
 
 
-def _blends(processes: list[str], rates: Rates, element: str, grades: Floats, feed: Floats, fed: Floats) -> Series:
-    """`grades` and `fed` are (periods, processes)."""
-    series = {}
-    for limit in rates.blend:
-        if limit.element == element:
-            index = processes.index(limit.process)
-            series[f"blend_{limit.process}_{element}"] = own = grades[:, index]
-            over = np.nan_to_num(limit.excess(own) - 2 * GRADE_PRECISION * limit.grade) * fed[:, index]
-            scale = max(limit.grade, np.nanmax(grades, initial=0)) * feed.sum()
-            _require(over.max() <= 10 * _ROUNDING * scale, f"the feed breaks {limit.name}")
+def _uses_within_limits(processing: Processing, routed: Destinations, tonnes: Flow) -> Series:
+    """What the feed uses of each resource, once it is known to keep to all the plants' and the piles' limits."""
+    rates, series = processing.rates, {}
+    plants, room = rates.plants, _ROUNDING * (tonnes.fed.sum() + tonnes.stocked.sum())
+    over = (tonnes.fed @ rates.counts - plants.upper)[:, plants.of_kind(Kind.FEED)]
+    _require(over.max(initial=0) <= room, "a plant is over its rate")
+    for limit in plants.of_kind(Kind.RESOURCE):
+        series[plants.names[limit]] = used = _used(processing, routed, limit)
+        _require(
+            (used - plants.upper[:, limit]).max() <= _ROUNDING * used.sum(), f"the feed passes {plants.names[limit]}"
+        )
+    for blend in rates.blend:
+        process = list(processing.valuer.routes).index(blend.process)
+
+        def metal(ore: Ore, element: str = blend.element) -> Floats:
+            return ore.estimated[element][ore.blocks] * ore.tonnes * at(processing.valuer.mining_recovery, ore.blocks)
+
+        grades = _grade(routed.flow(metal).fed, tonnes.fed)
+        excess = np.nan_to_num(blend.excess(grades[:, process]) - 2 * GRADE_PRECISION * blend.grade)
+        scale = max(blend.grade, np.nanmax(grades, initial=0)) * (tonnes.fed.sum() + routed.ore.feed.sum())
+        _require((excess * tonnes.fed[:, process]).max() <= 10 * _ROUNDING * scale, f"the feed breaks {blend.name}")
+    if rates.stock is not None:
+        held = {f"stock_{name}": column for name, column in zip(rates.piles, tonnes.stock[1:].T, strict=True)}
+        for name, most in zip(rates.stock.names, rates.stock.upper.T, strict=True):
+            over = held.get(name, tonnes.stock[1:].sum(axis=1)) - most
+            _require(over.max() <= room + _ROUNDING * tonnes.stock[0].sum(), "a stockpile is over its capacity")
     return series
 
 
-def _dump(times: Ints, amounts: Floats, dumped: Floats, flow: _Flow, name: str) -> tuple[Floats, Floats]:
-    """What is mined and what is dumped, once they are known to differ by what is fed and what the pile gains."""
-    mined, dump = (period_sums(times, own, len(flow.stock)) for own in (amounts, amounts * dumped))
-    missing = mined - dump - flow.fed.sum(axis=1) - np.diff(flow.stock, prepend=0)
-    _require(
-        np.abs(missing).max() <= _ROUNDING * mined.sum(), f"feed, stock and dump do not add up to the {name} mined"
-    )
+def _dump(times: Ints, amounts: Floats, dumped: Floats, flow: Flow, name: str) -> tuple[Floats, Floats]:
+    """What is mined and what is dumped, once they are known to differ by what is fed and what the piles gain."""
+    mined, dump = (group_sums(times, each, len(flow.fed)) for each in (amounts, amounts * dumped))
+    missing = mined - dump - flow.fed.sum(axis=1) - np.diff(flow.stock.sum(axis=1))
+    fault = f"feed, stock and dump do not add up to the {name} mined"
+    _require(np.abs(missing).max() <= _ROUNDING * (mined.sum() + flow.stock[0].sum()), fault)
     return mined, dump
 
 
-def _cut_offs(valuer: GradeValuer, ore: Ore, routes: _Routes) -> Series:
-    parcel, process = np.nonzero(routes.sent[:, :-1] > LIMIT_TOLERANCE)
+def _cut_offs(processing: Processing, routed: Destinations) -> Series:
+    ore, (parcel, process) = routed.ore, np.nonzero(routed.sent[:, :-1] > LIMIT_TOLERANCE)
     blocks, taken = ore.blocks[parcel], [process == index for index in range(len(ore.routes))]
 
     def by_process(terms: list[Term]) -> Floats:
         return np.select(taken, [at(term, blocks) for term in terms])
 
-    revenues = {name: by_process([route.revenue.get(name, 0.0) for route in ore.routes]) for name in valuer.sales}
-    revenue = np.sum([ore.grades[name][blocks].astype(np.float64) * own for name, own in revenues.items()], axis=0)
+    revenues = {
+        name: by_process([each.revenue.get(name, 0.0) for each in ore.routes]) for name in processing.valuer.sales
+    }
+    for limit in processing.rates.plants.of_kind(Kind.SALES):
+        name, changes = processing.rates.plants.names[limit], ore.price_changes[routed.times[parcel], limit]
+        revenues[name] = revenues[name] + changes * by_process([each.sold.get(name, 0.0) for each in ore.routes])
+    revenue = np.sum([ore.estimated[name][blocks].astype(np.float64) * each for name, each in revenues.items()], axis=0)
     cut_offs = {}
-    for name, own in revenues.items():
-        lowest, paid = np.full(len(routes.taken), np.inf), own > 0
-        np.minimum.at(lowest, routes.times[parcel][paid], revenue[paid] / own[paid])
+    for name, each in revenues.items():
+        lowest, paid = np.full(len(routed.taken), np.inf), each > 0
+        np.minimum.at(lowest, routed.times[parcel][paid], revenue[paid] / each[paid])
         cut_offs[name] = np.where(np.isfinite(lowest), lowest, np.nan)
     return cut_offs
 

@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from riskpit_cli.config.schedule import MAX_PERIODS, ScheduleSettings
+from riskpit_cli.finance import CashFlowModel
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.model.instance import SHARE_ROUNDING, Instance, read_instance
-from riskpit_cli.scheduling.destinations import shares
-from riskpit_cli.scheduling.problem import LIMIT_TOLERANCE, Limits, ScheduleProblem
+from riskpit_cli.scheduling.capacities import LIMIT_TOLERANCE, Capacities
+from riskpit_cli.scheduling.problem import ScheduleProblem
+from riskpit_cli.scheduling.processing.destinations import route_schedule
+from riskpit_cli.scheduling.processing.destinations import split as split_parcels
 from riskpit_cli.support.arrays import Floats, Ints
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.words import counted
@@ -23,7 +26,7 @@ def instance_of(mine: Mine, settings: ScheduleSettings) -> Instance | None:
     `periods` and `discount_rate` replace the published ones. Added periods have the limits of the last.
     """
     name, model, place = mine.config.economics.values, mine.model, mine.config.place
-    if name is None or settings.mining_rate is not None or settings.processing_rate is not None:
+    if name is None or settings.mining_rate is not None or settings.processing_rate is not None or settings.resources:
         return None
     if (instance := read_instance(model)) is None:
         return None
@@ -59,9 +62,14 @@ def instance_problem(mine: Mine, instance: Instance, state: Ints | None = None) 
     return ScheduleProblem.with_destinations(network.graph, state, instance.discount, profit, use, limits_of(instance))
 
 
-def limits_of(instance: Instance) -> Limits:
+def finance_of(settings: ScheduleSettings, instance: Instance) -> CashFlowModel:
+    """The settings' costs, discounted as MineLib does."""
+    return replace(CashFlowModel.of(settings), discount_rate=instance.discount_rate, periods_early=1.0)
+
+
+def limits_of(instance: Instance) -> Capacities:
     names = tuple(f"resource_{number}" for number in range(instance.use.shape[2]))
-    return Limits(names, instance.lower, instance.upper)
+    return Capacities.between(names, instance.lower, instance.upper)
 
 
 def destination_shares(mine: Mine, instance: Instance, schedule: Ints) -> Floats:
@@ -71,7 +79,10 @@ def destination_shares(mine: Mine, instance: Instance, schedule: Ints) -> Floats
     times[cells[schedule > 0]] = schedule[schedule > 0] - 1
     by_node = np.zeros((problem.graph.size, instance.profit.shape[1]))
     if problem.has_parcels:
-        by_node[problem.parcels[0].nodes] = shares(problem, times, 0)
+        (parcels,), dump = problem.parcels, problem.dump
+        by_node[parcels.nodes] = split_parcels(
+            parcels, times, route_schedule(parcels, times, problem.plants, dump), dump
+        )
     by_node[:, 0] = np.maximum(1 - by_node[:, 1:].sum(axis=1), 0)  # what goes nowhere else goes to the first
     split = np.zeros(instance.profit.shape)
     np.add.at(split, (np.arange(len(cells))[:, None], _stand_ins(instance)), by_node[cells] * (schedule > 0)[:, None])

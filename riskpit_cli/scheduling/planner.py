@@ -1,37 +1,35 @@
-"""One schedule of a mine, from start to end: formulate, solve, score and describe."""
+"""One schedule of a mine, from start to end: build the problem, solve it, audit, score and describe."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from riskpit_cli.closure import IN, OUT, Flow
-from riskpit_cli.config.schedule import ScheduleSettings
+from riskpit_cli.closure import OUT
+from riskpit_cli.config.schedule import Lead, ScheduleSettings
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.mine.network import Network
-from riskpit_cli.scheduling.cashflow import score_schedules
-from riskpit_cli.scheduling.formulation import block_periods, formulate
-from riskpit_cli.scheduling.ore import Rates, processes_of
-from riskpit_cli.scheduling.practical.audit import bench_phase_fault, practical_fault
-from riskpit_cli.scheduling.practical.formulation import practical_advice, with_costs, with_rules
-from riskpit_cli.scheduling.practical.panels import Panels
+from riskpit_cli.scheduling.advice import doubts, remarks
+from riskpit_cli.scheduling.audit import schedule_fault
+from riskpit_cli.scheduling.bench_phases.benches import phase_order
+from riskpit_cli.scheduling.build import block_periods, free_problem, node_times, with_rules
+from riskpit_cli.scheduling.opening import OpeningState, remaining_problem
 from riskpit_cli.scheduling.problem import Infeasible, ScheduleProblem, Solution
 from riskpit_cli.scheduling.schedule import MEAN_GRADES, RULE, Schedule
-from riskpit_cli.scheduling.solve import relaxed_bound, solve_schedule
-from riskpit_cli.scheduling.stockpile.fitting import fit_of
+from riskpit_cli.scheduling.scoring import Record, fitted_policy, score_schedules
+from riskpit_cli.scheduling.solve import solve_with_price
+from riskpit_cli.scheduling.tables import phase_rows
 from riskpit_cli.solvers.deterministic import within
 from riskpit_cli.solvers.pit import Status
 from riskpit_cli.solvers.problem import relative_gap
 from riskpit_cli.solvers.spec import PitSpec
-from riskpit_cli.support.arrays import Floats, Ints, Mask
+from riskpit_cli.support.arrays import Ints, Mask
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.errors import InputError, SolverError
-from riskpit_cli.support.words import counted
 
-_WORTH_A_WARNING, _WORTH_MORE_PERIODS = 0.001, 0.02
-"""Ore that is left is mentioned if it is worth this share of what is mined: in given periods, and in the default."""
-_TIME_FOR_BLOCK_BOUND = 0.25
+_TIME_TO_FINISH = 4, 9
+"""For the audit and the scoring, without piles and with them, in multiples of the time to read the scenarios."""
 
 
 def plan_schedule(
@@ -42,71 +40,80 @@ def plan_schedule(
     final_pit: Mask | None = None,
     threads: int = 1,
     phases: Ints | None = None,
+    starts: Sequence[Ints] = (),
+    opening: OpeningState | None = None,
 ) -> Schedule:
-    """`final_pit` marks the blocks to stay inside, and `phases` gives each block's for `unit: bench_phase`.
+    """The best schedule found for the goal. The clock covers all the work, and leaves the best one so far.
 
-    When the clock is out, the best schedule so far is returned.
+    `final_pit` marks the blocks to stay inside, and `phases` gives each block's for `unit: bench_phase`. `starts` are
+    schedules to start from, as each block's period. `opening` has the periods that are done.
     """
-    free = formulate(mine, settings, goal, clock.monitor, final_pit)
-    problem = with_rules(mine, settings, free)
+    network, began, starts = mine.network, clock.elapsed, [opening.periods, *starts] if opening else starts
+    opening = opening if opening and opening.after else None
+    free = free_problem(mine, settings, goal, clock.monitor, final_pit)
+    problem, count, done = with_rules(mine, settings, free), free.period_count, opening.after if opening else 0
+    finishing = _TIME_TO_FINISH[free.stockpiles is not None] * (clock.elapsed - began)
+    times = [node_times(network, each, count) for each in starts]
+    if opening is not None:
+        free, problem = (remaining_problem(mine, each, opening, times[0]) for each in (free, problem))
+        times = [np.maximum(each - done, 0).astype(np.int16) for each in times]
     if phases is not None:
-        reach = mine.network.closed(phases > 0) & (problem.state != OUT)
-        problem = replace(problem, state=within(problem.state, reach))
-    panels = None if phases is None else Panels.of(mine, problem, phases)
+        reach = network.closed(phases > 0 if opening is None else (phases > 0) | (opening.done > 0))
+        order = phase_order(mine, problem, phases, settings.lead or Lead())
+        problem = replace(problem, state=within(problem.state, reach & (problem.state != OUT)), phases=order)
+    searching = clock.share(max(1 - finishing / max(clock.remaining, 1e-9), 0.5))
     try:
-        solution = _solve(problem, with_costs(mine, settings, free), panels, settings.gap, clock, threads)
+        solution = solve_with_price(problem, free, settings.gap, searching, threads, times)
     except Infeasible as error:
         raise InputError(f"{mine.config.place('schedule')}: {error}") from None
-    periods = block_periods(mine.network, solution.times, problem.period_count)
-    fault = practical_fault(mine, settings, periods)
-    if fault := fault or (None if phases is None else bench_phase_fault(mine, phases, periods)):
+    periods = block_periods(network, solution.times, problem.period_count)
+    if opening is not None:
+        periods = np.where(opening.done > 0, opening.done, np.where(periods > 0, periods + done, 0)).astype(np.int16)
+    if fault := schedule_fault(mine, settings, periods, phases):
         raise SolverError(f"the schedule fails its audit: {fault}")
     # A monitor that has been told to stop would end the scoring, and lose the schedule.
-    rules = [_rule_record(mine, settings, goal, problem, solution.times)]
-    (score,) = score_schedules(mine, settings, mine.sample, [periods], None, problem.period_count, rules)
-    scored = solution.objective if goal == MEAN_GRADES else float(problem.measure.value(score.npv))
-    if not abs(scored - solution.objective) <= problem.noise:
+    rule = _policy_record(mine, settings, goal, problem, solution, periods, opening)
+    (score,) = score_schedules(mine, settings, mine.sample, [periods], None, count, [rule], phases)
+    scored = solution.objective if goal == MEAN_GRADES else float(problem.measure.value(score.estimated_npv))
+    if not abs(scored - solution.objective) <= problem.tolerance:
         raise SolverError(f"the schedule's objective is {solution.objective}, but its blocks give {scored}")
     gap = relative_gap(solution.objective, solution.bound)
     status: Status = "optimal" if gap <= settings.gap else "interrupted" if clock.monitor.stopped else "feasible"
-    broken = _slope_violations(mine.network, periods)
-    details: dict[str, Any] = solution.details | mine.network.details(periods > 0, broken)
+    broken = _slope_violations(network, periods)
+    details: dict[str, Any] = solution.details | network.details(periods > 0, broken)
     details |= {RULE: score.rule} if score.rule else {}
-    warnings = [*mine.network.advice(broken)]
-    if status != "interrupted":
-        warnings += _advice(problem, solution, status, clock.is_out(), score.npv, settings)
+    if mine.config.economics.ore_control < 1 and goal != MEAN_GRADES:
+        details["objective_at_true_grades"] = float(problem.measure.value(score.npv))
+    warnings, out_of_time = [*network.advice(broken)], solution.out_of_time
+    warnings += doubts(problem, solution, out_of_time) if status == "feasible" else ()
+    if status == "optimal" or (status == "feasible" and not out_of_time):
+        warnings += remarks(problem, solution, settings, done)
     figures = (solution.objective + 0.0, solution.bound + 0.0, gap, status, clock.elapsed)
-    return Schedule(goal, periods, problem.period_count, *figures, score.rows(), details, tuple(warnings))
+    by_phase = () if phases is None else phase_rows(mine, periods, phases, score)
+    return Schedule(
+        goal, periods, count, *figures, score.rows(), details, tuple(warnings), None, by_phase, score.estimated_npv
+    )
 
 
-def _rule_record(
-    mine: Mine, settings: ScheduleSettings, goal: PitSpec, problem: ScheduleProblem, times: Ints
-) -> dict[str, Any] | None:
-    """None on mean grades too. That schedule gets a rule fitted to the scenarios, as its plants are filled in each."""
-    if problem.stockpile is None or goal == MEAN_GRADES:
+def _policy_record(
+    mine: Mine,
+    settings: ScheduleSettings,
+    goal: PitSpec,
+    problem: ScheduleProblem,
+    solution: Solution,
+    periods: Ints,
+    opening: OpeningState | None,
+) -> Record | None:
+    """The stockpile policy as JSON, or None without piles.
+
+    The schedule on mean grades gets one that is fitted to the scenarios, as its plants are filled in each of them.
+    """
+    if (piles := problem.stockpiles) is None or (policy := solution.earnings.policy) is None:
         return None
-    processes = processes_of(mine.valuer)
-    return fit_of(problem, times).rule.record(Rates.of(settings, processes, 1).contents(processes))
-
-
-def _solve(
-    problem: ScheduleProblem, free: ScheduleProblem, panels: Panels | None, gap: float, clock: Clock, threads: int
-) -> Solution:
-    """Under rules of practice, the details say what they cost against the bound of the `free` block schedule."""
-    life = problem.life
-    if panels is None and problem.above is None and problem.width is None and (life is None or not life.least.any()):
-        return solve_schedule(problem, gap, clock, threads)
-    if panels is None and problem.above is None and (life is None or not life.fixed_cost):
-        solution = solve_schedule(problem, gap, clock, threads)
-        most = solution.details["relaxation"]  # it knows neither widths nor minimum rates
-    else:
-        most = relaxed_bound(free, gap, clock.share(_TIME_FOR_BLOCK_BOUND))
-        solution = solve_schedule(problem, gap, clock, threads, panels)
-    most = max(most, solution.objective)
-    share_of_it = solution.objective / most if most > 0 else None
-    price = {"block_bound": most, "practical_cost": most - solution.objective, "share_of_block_bound": share_of_it}
-    bound = min(solution.bound, most) if panels is None else solution.bound
-    return replace(solution, bound=bound, details=solution.details | price)
+    if goal == MEAN_GRADES:
+        count = problem.period_count + (opening.after if opening else 0)
+        return fitted_policy(mine, settings, periods, count, opening).record(piles)
+    return (policy.after(opening.policy(mine, piles)) if opening else policy).record(piles)
 
 
 def _slope_violations(network: Network, periods: Ints) -> Ints:
@@ -115,58 +122,3 @@ def _slope_violations(network: Network, periods: Ints) -> Ints:
     return np.unique(
         np.concatenate([np.empty(0, int), *(network.violations((periods > 0) & (periods <= end)) for end in ends)])
     )
-
-
-def _pays_at_this_risk(problem: ScheduleProblem, ground: Mask, npvs: Floats) -> bool:
-    """Whether mining it too, in the last period and with no limit on any rate, would raise the measure."""
-    cash = np.full(len(problem.parcels), problem.base[ground].sum())
-    for scenario, (nodes, gain, _) in enumerate(problem.parcels):
-        cash[scenario] += gain[ground[nodes]].max(axis=1, initial=0 if problem.dump else -np.inf).sum()
-    measure = problem.measure
-    return len(cash) == 1 or bool(measure.value(npvs + problem.discount[-1] * cash) > measure.value(npvs))
-
-
-def _advice(
-    problem: ScheduleProblem,
-    solution: Solution,
-    status: Status,
-    out_of_time: bool,
-    npvs: Floats,
-    settings: ScheduleSettings,
-) -> Iterator[str]:
-    """Sentences that do not name the schedule, so that a run of several can say each once."""
-    if status == "feasible":
-        fix = "A longer solver.time_limit searches on." if out_of_time else "The search stalled there."
-        gap, spread = relative_gap(solution.objective, solution.bound), solution.details.get("evenly_spread", -np.inf)
-        if spread - solution.objective > solution.bound - spread:
-            fix = "Most of that is because the benches have too few blocks to be split evenly."
-        if problem.stockpile and 2 * fit_of(problem, solution.times).mixing_loss > solution.bound - solution.objective:
-            fix = "Most of that is what picking blocks off the stockpile, with later grades known, would add."
-        yield (
-            f"not proven: a better schedule may be worth up to {solution.bound - solution.objective:,.0f} more "
-            f"(gap {100 * gap:.2g} %). {fix}"
-        )
-        yield from practical_advice(problem)
-    if status == "feasible" and out_of_time:
-        return
-    periods = problem.period_count
-    mined = solution.times < periods
-    values = problem.worth
-    left = Flow(problem.graph).solve(values, np.where(mined, np.int8(IN), problem.state)).mask & ~mined
-    worth = values[left].sum()
-    if not mined.any():
-        why = "no ore pays for itself and the waste above it. Check the prices, costs and units with `riskpit check`"
-        if worth > 0:
-            limits = "blend limits, rates" if problem.has_blend else "rates"
-            why = f"at these {limits}, costs, periods and risk level, none was found that is worth more than not mining"
-        yield f"the schedule is empty: {why}."
-    elif problem.life is not None and solution.objective <= 0 < solution.objective + problem.life.capital_cost:
-        yield "the mine does not repay its capital_cost."
-    least = (_WORTH_A_WARNING if settings.periods else _WORTH_MORE_PERIODS) * abs(values[mined].sum())
-    if (solution.times == periods - 1).any() and worth > least and _pays_at_this_risk(problem, left, npvs):
-        yield (
-            f"after {counted(periods, 'period')} there is still paying ore in the ground, worth {worth:,.0f} on "
-            "average before discounting. Raise schedule.periods, or the rates, to mine it."
-            + " The blend limits may keep some of it from the plant."
-            * problem.has_blend
-        )

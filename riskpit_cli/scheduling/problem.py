@@ -9,121 +9,59 @@ for never. So a node's time is never below that of a node that it needs.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from riskpit_cli.closure import IN, OUT, Graph
+from riskpit_cli.mine.widths import Square
 from riskpit_cli.risk import Expected, Measure
+from riskpit_cli.scheduling.capacities import Capacities
+from riskpit_cli.scheduling.life import Life
+from riskpit_cli.scheduling.parcels import Parcels
+from riskpit_cli.scheduling.processing import Earnings, Recourse, StockpileRecourse, Stockpiles
 from riskpit_cli.solvers.widths import Width
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.errors import InputError
-
-LIMIT_TOLERANCE = 1e-9
-"""A limit may be passed by this share of its size, which is what rounding does to a sum."""
 
 
 class Infeasible(InputError):
     """No schedule keeps to the limits, or none was found. The message gives the reason, and no place."""
 
 
-class Limits(NamedTuple):
-    """The least and the most of some resources that each period may use."""
+@dataclass(frozen=True, eq=False)
+class PhaseOrder:
+    """The benches of the phases, and the order in which they may be mined. Each one-off cost counts as a bench too.
 
-    names: tuple[str, ...]
-    """For messages, such as `mining_rate`."""
-    lower: Floats
-    """(periods, resources), with -inf for none."""
-    upper: Floats
-    """(periods, resources), with inf for none."""
-
-    @classmethod
-    def none(cls, periods: int) -> Self:
-        return cls((), np.empty((periods, 0)), np.empty((periods, 0)))
-
-    @classmethod
-    def at_most(cls, names: Sequence[str], upper: Floats) -> Self:
-        return cls(tuple(names), np.full(upper.shape, -np.inf), np.ascontiguousarray(upper, np.float64))
-
-    def take(self, resources: Ints) -> "Limits":
-        names = tuple(self.names[resource] for resource in resources)
-        return Limits(names, *(np.ascontiguousarray(side[:, resources]) for side in (self.lower, self.upper)))
-
-
-class Parcels(NamedTuple):
-    """One scenario's rock that has somewhere to go. A parcel may be split between destinations."""
-
-    nodes: Ints
-    """(parcels,), int32 and ascending: the node that each is mined with. A node may have several, or none."""
-    gain: Floats
-    """(parcels, destinations): undiscounted money on top of the node's `base`, if the whole parcel goes there."""
-    use: Floats
-    """(parcels, destinations, plant limits): what the whole parcel then takes of each, such as its tonnes of feed."""
-
-    @classmethod
-    def none(cls) -> Self:
-        return cls(np.empty(0, np.int32), np.empty((0, 1)), np.empty((0, 1, 0)))
-
-
-def mean_values(base: Floats, parcels: Sequence[Parcels], weights: Floats, dump: bool) -> Floats:
-    """Each node's mean undiscounted value, if no plant had a limit."""
-    values = base.copy()
-    for weight, own in zip(weights, parcels, strict=True):
-        values += weight * np.bincount(own.nodes, own.gain.max(axis=1, initial=0 if dump else -np.inf), len(base))
-    return values
-
-
-class Stockpile(NamedTuple):
-    """A pile that mixes. It is the parcels' last destination, where they gain nothing and use their tonnes of feed.
-
-    The other destinations are the processes. The plant limits are their rates, then the blend limits, and last the
-    pile's capacity, which holds for all that is on the pile at a period's end.
+    Benches are numbered so that each comes after all that it needs.
     """
 
-    rehandling_cost: float
-    counts: Mask
-    """(processes, plant limits): whether the process's feed counts towards the limit."""
-    blends: int
-    """How many of the limits are blend limits."""
-    fixed_cost: float = 0.0
-    """Paid for each period that is kept open, after the last one that mines, to reclaim."""
-    mining_periods: int | None = None
-    """Set where only schedules that mine no longer than this are sought, so that a bound can count on that cost."""
-
-
-class Site(Protocol):
-    """What becomes of rock once it is mined. A `ScheduleProblem` is one, and so are the `Rates`."""
+    of_node: Ints
+    """int32, with `count` for air and for ground in no phase."""
+    count: int
+    charges: int
+    """So many of the first benches are one-off costs."""
+    gates: Ints
+    """(gates, 4), each (bench, first, second, lag). The bench may be touched by the end of period t only if `first` or
+    `second` is finished by the end of t - lag. A `second` of `count` stands for none."""
+    square: Square
+    """A part of a bench is put together from tiles of this size."""
 
     @property
-    def discount(self) -> Floats: ...
-    @property
-    def plants(self) -> Limits: ...
-    @property
-    def stockpile(self) -> Stockpile | None: ...
+    def needs(self) -> Ints:
+        """(pairs, 2): the first may start only in a period by whose end the second is finished."""
+        return self.gates[(self.gates[:, 2] == self.count) & (self.gates[:, 3] == 0), :2]
 
-
-class Life(NamedTuple):
-    """What depends on how long the mine lives, which is up to the last period that mines rock."""
-
-    rock: Mask
-    """(nodes,)."""
-    tonnes: Floats
-    """(nodes,)."""
-    least: Floats
-    """(periods,): the tonnes that each must mine, if a later one mines."""
-    fixed_cost: float
-    """Undiscounted, for each period of the life."""
-    capital_cost: float
-    """Paid at the start, whatever the life."""
-
-    def length(self, times: Ints) -> int:
-        return int(times.max(initial=-1, where=self.rock & (times < len(self.least)))) + 1
-
-    def cost(self, length: int, discount: Floats) -> float:
-        """Discounted."""
-        return self.capital_cost + self.fixed_cost * float(discount[:length].sum())
+    def is_open(self, finished_before: Mask, finished: Mask) -> Mask:
+        """(..., benches): those that may be touched, if these are finished a period before and in the period."""
+        bench, first, second, lag = self.gates.T
+        done = np.stack([finished, finished_before], axis=-2)
+        done = np.concatenate([done, np.zeros((*done.shape[:-1], 1), bool)], axis=-1)
+        shut = np.zeros(finished.shape, bool)
+        np.logical_or.at(shut.T, bench, ~(done[..., lag, first] | done[..., lag, second]).T)
+        return ~shut
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,66 +78,85 @@ class ScheduleProblem:
     """(nodes,): the cash of mining a node, whatever the scenario and the destinations."""
     use: Floats
     """(nodes, mining limits): what mining a node takes of each, such as its tonnes."""
-    mining: Limits
+    mining: Capacities
     parcels: Sequence[Parcels]
-    """One for each scenario of the measure."""
-    plants: Limits
-    """They hold in every scenario."""
+    """One for each scenario of the measure. This and the fields down to `life` are as in a `Recourse`."""
+    plants: Capacities
     measure: Measure
     dump: bool = True
-    """Whether a parcel may go to no destination, where it gains and uses nothing."""
-    stockpile: Stockpile | None = None
-    above: Ints | None = None
+    price_changes: Floats | None = None
+    earned_before: Floats | float = 0.0
+    stockpiles: Stockpiles | None = None
+    life: Life | None = None
+    sinking_predecessor: Ints | None = None
     """For a sinking rate, (nodes,): a node of its cone that each needs in an earlier period, or -1."""
     width: Width | None = None
     """The pit must keep it at the end of every period."""
-    life: Life | None = None
-    """Only `solve_schedule` and the check take this into account. The searches get problems without it."""
+    phases: PhaseOrder | None = None
+    """For a schedule of bench-phases, which must also have a `life`."""
 
     @property
     def period_count(self) -> int:
         return len(self.discount)
 
+    def during(self, periods: slice) -> "ScheduleProblem":
+        """The problem with only these periods, and without a life."""
+        piles = self.stockpiles and self.stockpiles._replace(capacities=self.stockpiles.capacities.during(periods))
+        limits = {"mining": self.mining.during(periods), "plants": self.plants.during(periods)}
+        changes, discount = self.recourse.price_changes[:, periods], self.discount[periods]
+        return replace(self, discount=discount, price_changes=changes, stockpiles=piles, life=None, **limits)  # type: ignore[arg-type]
+
+    @cached_property
+    def recourse(self) -> Recourse:
+        """What the mined rock earns."""
+        changes = np.zeros((1, *self.plants.upper.shape)) if self.price_changes is None else self.price_changes
+        changes = np.broadcast_to(changes, (len(self.parcels), *self.plants.upper.shape))
+        earned = np.zeros(len(self.parcels)) + self.earned_before
+        shared = (self.parcels, self.plants, self.discount, self.measure, self.dump, changes, earned, self.life)
+        return Recourse(*shared) if self.stockpiles is None else StockpileRecourse(*shared, self.stockpiles)
+
     @cached_property
     def has_parcels(self) -> bool:
         return any(len(parcels.nodes) for parcels in self.parcels)
 
-    @property
-    def has_blend(self) -> bool:
-        return any(name.startswith("blend.") for name in self.plants.names)
+    @cached_property
+    def mean_revenue(self) -> Floats:
+        """Each node's unweighted mean income, before the costs that offset it. It is 0 only if it never earns."""
+        revenue = np.maximum(self.base, 0)
+        for scenario, parcels in enumerate(self.parcels):
+            gain = np.maximum(self.recourse.best_gains(scenario), 0) / len(self.parcels)
+            revenue += np.bincount(parcels.nodes, gain, len(revenue))
+        return revenue
 
     @cached_property
-    def upside(self) -> Floats:
-        """Each node's plain mean income, before the costs that offset it. It is 0 only for nodes that never earn."""
-        upside = np.maximum(self.base, 0)
-        for parcels in self.parcels:
-            gain = np.maximum(parcels.gain.max(axis=1), 0) / len(self.parcels)
-            upside += np.bincount(parcels.nodes, gain, len(upside))
-        return upside
+    def mean_value(self) -> Floats:
+        """Each node's mean undiscounted value at the best prices, if no plant had a limit."""
+        values = self.base.copy()
+        for scenario, (weight, parcels) in enumerate(zip(self.measure.probabilities, self.parcels, strict=True)):
+            values += weight * np.bincount(parcels.nodes, self.recourse.best_gains(scenario), len(values))
+        return values
 
     @cached_property
-    def worth(self) -> Floats:
-        """Each node's mean undiscounted value, if no plant had a limit."""
-        return mean_values(self.base, self.parcels, self.measure.probabilities, self.dump)
-
-    @cached_property
-    def noise(self) -> float:
+    def tolerance(self) -> float:
         """NPVs that differ by less than this cannot be told apart."""
-        gross = self.upside.sum(where=self.state != OUT) + np.abs(self.base[self.state == IN]).sum()
-        return 1e-9 * float(gross)
+        gross = self.mean_revenue.sum(where=self.state != OUT) + np.abs(self.base[self.state == IN]).sum()
+        return 1e-9 * float(gross + self.recourse.money_at_hand)
 
     @cached_property
     def only_upper_limits(self) -> bool:
-        """Whether mining less never breaks a limit."""
+        """Whether mining less never breaks a limit, nor costs more."""
+        life = self.life
+        if self.width is not None or self.phases is not None:
+            return False
+        if life is not None and (life.minimum_tonnes.any() or (life.costs > life.least_costs).any()):
+            return False
         uses = [self.use, *(parcels.use for parcels in self.parcels)]
         sides = (self.mining, self.plants)
-        if self.width is not None or (self.life is not None and self.life.least.any()):
-            return False
         return all(use.min(initial=0) >= 0 for use in uses) and all((side.lower <= 0).all() for side in sides)
 
     @classmethod
     def with_destinations(
-        cls, graph: Graph, state: Ints, discount: Floats, profit: Floats, use: Floats, limits: Limits
+        cls, graph: Graph, state: Ints, discount: Floats, profit: Floats, use: Floats, limits: Capacities
     ) -> Self:
         """MineLib's PCPSP, or its CPIT if there is one destination.
 
@@ -241,7 +198,12 @@ class Prices(NamedTuple):
     mining: Floats
     """(periods, mining limits)."""
     plants: Floats
-    """(scenarios, periods, plant limits). These alone are undiscounted and unweighted: a cut-off margin a tonne."""
+    """(scenarios, periods, the recourse's limits). These alone are undiscounted and unweighted, like a cut-off."""
+
+    @classmethod
+    def zero(cls, problem: ScheduleProblem) -> Self:
+        plants = np.zeros((len(problem.parcels), *problem.recourse.limits.upper.shape))
+        return cls(problem.measure.probabilities, np.zeros(problem.mining.upper.shape), plants)
 
 
 @dataclass(frozen=True, eq=False)
@@ -267,5 +229,8 @@ class Solution:
     objective: float
     """Recomputed from `times`."""
     bound: float
+    earnings: Earnings
+    out_of_time: bool
+    """Whether the time limit ended the search."""
     details: dict[str, Any] = field(default_factory=dict)
     """Fit for JSON."""

@@ -7,14 +7,14 @@ import numpy as np
 
 from riskpit_cli.solvers.pit import FIGURES, Status, single_values
 from riskpit_cli.solvers.spec import PitSpec
-from riskpit_cli.support.arrays import Ints, Mask
+from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.frames import frame_of
 from riskpit_cli.support.words import counted
 
 MEAN_GRADES = PitSpec("mean_grades")
 """The usual schedule, which takes each block's mean grade for certain."""
 RULE = "stockpile_rule"
-"""The key, among a schedule's details, of the rule that runs its stockpile."""
+"""The key, among a schedule's details, of the policy that runs its stockpiles."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +41,10 @@ class Schedule:
     warnings: tuple[str, ...] = ()
     phases: Ints | None = field(default=None, repr=False)
     """For a schedule of bench-phases, each block's phase from 1, or 0 for none. `details["phases"]` describes them."""
+    phase_rows: tuple[dict[str, float | None], ...] = field(default=(), repr=False)
+    """One for each period and phase that is mined in it: the columns of phase_periods.csv from `period` on."""
+    npvs: Floats | None = field(default=None, repr=False)
+    """In each in-sample scenario, at the grades that the objective is of. It is not stored."""
 
     @property
     def spec(self) -> PitSpec:

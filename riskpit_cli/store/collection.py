@@ -20,7 +20,7 @@ from riskpit_cli.store.folder import (
 )
 from riskpit_cli.store.masks import MaskWriter
 from riskpit_cli.store.provenance import better_pit, better_schedule
-from riskpit_cli.store.schedules import SCHEDULE_FILES, SETTINGS, StoredSchedules
+from riskpit_cli.store.schedules import PHASE_TABLE, SCHEDULE_FILES, SETTINGS, StoredSchedules
 from riskpit_cli.store.swap import OUTDATED
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.monitor import Monitor
@@ -132,7 +132,9 @@ class Collection(Generic[Plan]):
         outdated = self._stale + (() if self._stored and before == after else kind.of_all)
         if not (before <= after if self._stored else self._is_first):
             outdated += OF_SOME_PLANS
-        if moved := write_files(self.folder, kind.image(self.header, plans, self._masks), outdated):
+        files = kind.image(self.header, plans, self._masks)
+        outdated += (PHASE_TABLE,) if (kind is SCHEDULES or self._stale) and PHASE_TABLE not in files else ()
+        if moved := write_files(self.folder, files, outdated):
             self._monitor.note(
                 f"The {kind.noun}s have changed, so {', '.join(moved)} moved to {self.folder / OUTDATED}"
             )

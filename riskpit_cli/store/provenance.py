@@ -12,12 +12,12 @@ from riskpit_cli.model import BlockModel
 from riskpit_cli.runs.fingerprint import differences, digest, input_checksums
 from riskpit_cli.runs.merging import have_same_phases, merged_schedule
 from riskpit_cli.runs.specs import pits_to_follow, risk_levels
-from riskpit_cli.scheduling.schedule import Schedule
+from riskpit_cli.scheduling.schedule import RULE, Schedule
 from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.solvers.spec import PitSpec
 from riskpit_cli.store.folder import Results, require_results
 from riskpit_cli.store.masks import mask_digest
-from riskpit_cli.store.schedules import SETTINGS
+from riskpit_cli.store.schedules import SETTINGS, periods_digest
 from riskpit_cli.support.errors import InputError, listing
 from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.version import __version__
@@ -98,20 +98,30 @@ def better_pit(new: Pit, earlier: Pit) -> Pit:
     return earlier if new.status == "interrupted" and is_no_better else new
 
 
-def schedule_recipe(config: Config, pits: Sequence[Pit]) -> dict[str, Any]:
-    """How a run solves its schedules, in a folder with these pits."""
-    settings = config.schedule or ScheduleSettings()
-    return {
-        "riskpit": __version__,
-        "pits": {pit.label: mask_digest(pit.packed) for pit in pits_to_follow(config, pits)},
-        "gap": settings.gap,
-        "time_limit": config.solver.time_limit,
-    } | ({HORIZON: True} if settings.periods is None and settings.sinking_rate is not None else {})
+def schedule_recipe(config: Config, pits: Sequence[Pit], earlier: Schedule | None = None) -> dict[str, Any]:
+    """How a run solves its schedules, in a folder with these pits. `earlier` is that of `schedule.start`."""
+    settings, start = config.schedule or ScheduleSettings(), {}
+    if earlier is not None:
+        start["start"] = digest(
+            [periods_digest(earlier.periods), earlier.details.get(RULE), earlier.details.get("phases")]
+        )
+    return (
+        start
+        | {
+            "riskpit": __version__,
+            "pits": {pit.label: mask_digest(pit.packed) for pit in pits_to_follow(config, pits)},
+            "gap": settings.gap,
+            "time_limit": config.solver.time_limit,
+        }
+        | ({HORIZON: True} if settings.periods is None and settings.sinking_rate is not None else {})
+    )
 
 
 def is_of_problem(schedule: Schedule, recipe: dict[str, Any]) -> bool:
     """Whether the recipe solves the schedule's own problem, though perhaps to another gap or time limit."""
-    return all(schedule.details.get(RECIPE, {}).get(key) == recipe.get(key) for key in ("riskpit", "pits", HORIZON))
+    return all(
+        schedule.details.get(RECIPE, {}).get(key) == recipe.get(key) for key in ("riskpit", "pits", "start", HORIZON)
+    )
 
 
 def is_reusable(schedule: Schedule, recipe: dict[str, Any]) -> bool:

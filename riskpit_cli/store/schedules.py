@@ -1,4 +1,4 @@
-"""The schedules' files in an output folder: schedules.json, schedules.h5 and periods.csv."""
+"""The schedules' files in an output folder: schedules.json, schedules.h5, periods.csv and phase_periods.csv."""
 
 import hashlib
 import io
@@ -22,6 +22,7 @@ from riskpit_cli.support.errors import InputError
 
 VERSION = 1
 SCHEDULES, PERIODS, PERIOD_TABLE = SCHEDULE_FILES = "schedules.json", "schedules.h5", "periods.csv"
+PHASE_TABLE = "phase_periods.csv"
 SETTINGS = "schedule"
 """The name, among a header's checksums, of the settings that define the schedules."""
 
@@ -46,7 +47,12 @@ class StoredSchedules:
     def summary(self) -> dict[str, Any]:
         records = [
             schedule.record()
-            | {"by_period": schedule.rows, "periods_sha256": _digest(schedule.periods), "warnings": schedule.warnings}
+            | {
+                "by_period": schedule.rows,
+                "periods_sha256": periods_digest(schedule.periods),
+                "warnings": schedule.warnings,
+            }
+            | ({"by_phase": schedule.phase_rows} if schedule.phase_rows else {})
             for schedule in self.schedules
         ]
         return {"version": VERSION, "schedules": records, **self.header}
@@ -67,7 +73,8 @@ class StoredSchedules:
                     phases[row] = 0 if schedule.phases is None else schedule.phases
             file["labels"] = np.array([schedule.label for schedule in self.schedules], dtype=h5py.string_dtype())
         rows = [{"label": schedule.label, **row} for schedule in self.schedules for row in schedule.rows]
-        return {
+        by_phase = [{"label": schedule.label, **row} for schedule in self.schedules for row in schedule.phase_rows]
+        return ({PHASE_TABLE: csv_bytes(by_phase, ("label", "period", "phase"))} if by_phase else {}) | {
             SCHEDULES: json.dumps(self.summary(), indent=2, allow_nan=False).encode() + b"\n",
             PERIODS: image.getvalue(),
             PERIOD_TABLE: csv_bytes(rows, ("label", "period")),
@@ -95,7 +102,7 @@ def read_schedule_files(folder: Path) -> StoredSchedules | None:
         except InputError as error:
             raise InputError(f"{folder / PERIODS}: damaged, unreadable, or not written by riskpit. {fix}") from error
         records = header.pop("schedules")
-        if [record.pop("periods_sha256") for record in records] != list(map(_digest, periods)):
+        if [record.pop("periods_sha256") for record in records] != list(map(periods_digest, periods)):
             raise InputError(f"{folder}: {SCHEDULES} and {PERIODS} disagree. {fix}")
         schedules = [_schedule_from(*parts) for parts in zip(records, periods, phases, strict=True)]
         return StoredSchedules(header | {"checksums": dict(header["checksums"])}, schedules)
@@ -111,9 +118,10 @@ def _schedule_from(record: dict[str, Any], periods: Ints, phases: Ints | None) -
     figures = {name: record.pop(name) for name in FIGURES}
     count, rows, warnings = record.pop("periods"), tuple(record.pop("by_period")), tuple(record.pop("warnings"))
     phases = phases if "phases" in record else None
-    return Schedule(spec, periods, count, **figures, rows=rows, details=record, warnings=warnings, phases=phases)
+    figures |= {"phases": phases, "phase_rows": tuple(record.pop("by_phase", ()))}
+    return Schedule(spec, periods, count, **figures, rows=rows, details=record, warnings=warnings)
 
 
-def _digest(periods: Ints) -> str:
+def periods_digest(periods: Ints) -> str:
     """The SHA-256 of a row as little-endian int16, which ties an entry of schedules.json to it."""
     return hashlib.sha256(np.ascontiguousarray(periods, "<i2").data).hexdigest()

@@ -9,7 +9,9 @@ from scipy.special import logsumexp
 
 from riskpit_cli.closure import IN, OUT, dependents, explicit_graph, list_arcs, needed, pattern_graph
 from riskpit_cli.risk import CVaR, Entropic, Expected
-from riskpit_cli.scheduling.problem import Limits, Parcels, ScheduleProblem
+from riskpit_cli.scheduling.capacities import Capacities
+from riskpit_cli.scheduling.parcels import Parcels
+from riskpit_cli.scheduling.problem import ScheduleProblem
 
 MEASURES = ("expected", "cvar", "entropic")
 PLANTS = ("one process", "two processes", "any limits")
@@ -42,7 +44,7 @@ def random_problem(seed, measure, plants):
         upper = random.integers(0, most, (periods, count)) + random.choice([0, 0.5, 1])
         lower = np.where(general & (random.random(upper.shape) < 0.3), np.minimum(upper, 1), -np.inf)
         upper = np.where(general & (random.random(upper.shape) < 0.2), np.inf, upper)
-        return Limits(tuple(f"resource {number}" for number in range(count)), lower * mass, upper * mass)
+        return Capacities.between(tuple(f"resource {number}" for number in range(count)), lower * mass, upper * mass)
 
     weights = random.random(scenarios) + 0.1 if random.random() < 0.5 else np.ones(scenarios)
     weights /= weights.sum()

@@ -5,12 +5,14 @@ import pytest
 
 from riskpit_cli.closure import explicit_graph
 from riskpit_cli.risk import CVaR, Entropic
-from riskpit_cli.scheduling.branching import branch
-from riskpit_cli.scheduling.improvement import improve
+from riskpit_cli.scheduling.blocks.annealing import improve
+from riskpit_cli.scheduling.blocks.branching import branch
+from riskpit_cli.scheduling.blocks.relaxation import relax
+from riskpit_cli.scheduling.blocks.rounding import roundings
+from riskpit_cli.scheduling.capacities import Capacities
 from riskpit_cli.scheduling.incumbent import Incumbent
-from riskpit_cli.scheduling.problem import Limits, Parcels, ScheduleProblem
-from riskpit_cli.scheduling.relaxation import relax
-from riskpit_cli.scheduling.rounding import roundings
+from riskpit_cli.scheduling.parcels import Parcels
+from riskpit_cli.scheduling.problem import ScheduleProblem
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.monitor import Monitor
 from tests.scheduling.instances import optimum, problem_of, random_instance
@@ -21,7 +23,7 @@ def three_bodies(seed, measure):
     """Each is a block of doubtful ore under one of waste."""
     gains = np.random.default_rng(seed).exponential(4, (4, 3, 1))
     parcels = [Parcels(np.arange(3, 6, dtype=np.int32), gain, np.ones((3, 1, 1))) for gain in gains]
-    mining, plants = (Limits.at_most(["rate"], np.full((2, 1), rate)) for rate in (4.0, 2.0))
+    mining, plants = (Capacities.at_most(["rate"], np.full((2, 1), rate)) for rate in (4.0, 2.0))
     graph, discount = explicit_graph((3, 1, 2), np.arange(3, 6), np.arange(3)), np.array([1, 0.9])
     return ScheduleProblem(
         graph, np.zeros(6, np.int8), discount, -np.ones(6), np.ones((6, 1)), mining, parcels, plants, measure

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from riskpit_cli.closure import explicit_graph
+from riskpit_cli.scheduling.blocks.earliest import earliest_times
+from riskpit_cli.scheduling.blocks.pricing import Pricer
+from riskpit_cli.scheduling.blocks.relaxation import relax
+from riskpit_cli.scheduling.blocks.rounding import roundings
+from riskpit_cli.scheduling.capacities import Capacities
 from riskpit_cli.scheduling.check import fault, objective
-from riskpit_cli.scheduling.earliest import earliest_times
-from riskpit_cli.scheduling.pricing import Pricer
-from riskpit_cli.scheduling.problem import Infeasible, Limits, Prices, Relaxation, ScheduleProblem
-from riskpit_cli.scheduling.relaxation import relax
-from riskpit_cli.scheduling.rounding import roundings
+from riskpit_cli.scheduling.problem import Infeasible, Prices, Relaxation, ScheduleProblem
 from riskpit_cli.scheduling.solve import solve_schedule
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.monitor import Monitor
@@ -27,10 +28,10 @@ def test_the_best_schedule_is_found_and_proven(measure, plants):
                 solve_schedule(problem, 1e-7, Clock(Monitor()))
             continue
         solution = solve_schedule(problem, 1e-7, Clock(Monitor()))
-        best = pytest.approx(values.max(), rel=1e-6, abs=problem.noise)
+        best = pytest.approx(values.max(), rel=1e-6, abs=problem.tolerance)
         assert solution.objective == best
         assert solution.bound == best
-        assert solution.details["relaxation"] >= values.max() - problem.noise
+        assert solution.details["relaxation"] >= values.max() - problem.tolerance
 
 
 @pytest.mark.parametrize("plants", PLANTS)
@@ -42,7 +43,7 @@ def test_the_check_passes_the_feasible_schedules_and_no_others(plants):
         known = dict(zip(map(tuple, times.tolist()), values, strict=True))
         for tried in [*random.permutation(times)[:10], *random.integers(0, problem.period_count + 1, (30, 6))]:
             value, tried = known.get(tuple(tried), -np.inf), tried.astype(np.int16)
-            assert objective(problem, tried) == pytest.approx(value, abs=problem.noise)
+            assert objective(problem, tried) == pytest.approx(value, abs=problem.tolerance)
             assert (fault(problem, tried) is None) == np.isfinite(value)
 
 
@@ -56,9 +57,9 @@ def test_any_prices_give_a_true_bound(stopped):
             continue
         earliest, scenarios = earliest_times(problem), len(problem.parcels)
         assert (times >= earliest).all()
-        pricer, scale = Pricer(problem, earliest), problem.upside.sum() / problem.plants.upper.sum().clip(1)
+        pricer, scale = Pricer(problem, earliest), problem.mean_revenue.sum() / problem.plants.upper.sum().clip(1)
         for _ in range(5):
-            weights = problem.measure.weights(random.normal(0, problem.upside.sum() / 20, scenarios))
+            weights = problem.measure.weights(random.normal(0, problem.mean_revenue.sum() / 20, scenarios))
             mining = random.random(problem.mining.upper.shape) * scale / 3
             plants = random.random((scenarios, *problem.plants.upper.shape)) * scale
             assert pricer.price(problem, Prices(weights, mining, plants), lambda: stopped).bound >= values.max()
@@ -68,7 +69,7 @@ def test_a_cycle_of_arcs_that_fits_no_period_is_left():
     graph, rate = explicit_graph((2, 1, 1), np.array([0, 1]), np.array([1, 0])), np.full((1, 1), 1.0)
     profit, use = np.array([[5.0], [4.0]]), np.ones((2, 1, 1))
     problem = ScheduleProblem.with_destinations(
-        graph, np.zeros(2, np.int8), np.ones(1), profit, use, Limits.at_most(["rock"], rate)
+        graph, np.zeros(2, np.int8), np.ones(1), profit, use, Capacities.at_most(["rock"], rate)
     )
     halves = Relaxation(
         np.zeros(2, np.int32), rate / 2, relax(problem, Clock(Monitor())).prices, 4.5, np.zeros(2, np.int16)

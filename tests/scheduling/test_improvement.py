@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from riskpit_cli.closure import IN, OUT, dependents, needed
+from riskpit_cli.scheduling.blocks.annealing import improve
+from riskpit_cli.scheduling.blocks.annealing.chain import Chain
+from riskpit_cli.scheduling.blocks.annealing.reduction import reduce
+from riskpit_cli.scheduling.blocks.relaxation import relax
 from riskpit_cli.scheduling.check import fault
-from riskpit_cli.scheduling.improvement import improve
-from riskpit_cli.scheduling.improvement.annealing import Chain
-from riskpit_cli.scheduling.improvement.reduction import reduce
 from riskpit_cli.scheduling.incumbent import Incumbent
-from riskpit_cli.scheduling.relaxation import relax
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.monitor import Monitor
 from tests.scheduling.instances import COUNT, optimum, problem_of, random_instance
@@ -72,7 +72,7 @@ def test_a_stop_ends_the_search_and_keeps_what_it_has():
 
 
 def test_short_of_memory_it_says_so_and_does_not_search(monkeypatch):
-    monkeypatch.setattr("riskpit_cli.scheduling.improvement.reduction.free_memory", lambda: 0)
+    monkeypatch.setattr("riskpit_cli.scheduling.blocks.annealing.reduction.free_memory", lambda: 0)
     monitor, warnings = Monitor(), []
     monkeypatch.setattr(monitor, "warn", warnings.append)
     assert annealed(problem_of(random_instance(3, 2)), monitor=monitor).times is None

@@ -11,12 +11,15 @@ from riskpit_cli import load_config
 from riskpit_cli.closure import explicit_graph, list_arcs
 from riskpit_cli.mine.mine import open_mine
 from riskpit_cli.mine.samples import chosen_sample, held_out
-from riskpit_cli.scheduling import formulation
-from riskpit_cli.scheduling.cashflow import schedule_fault, score_schedules
+from riskpit_cli.scheduling import requirements
+from riskpit_cli.scheduling.audit import schedule_fault
+from riskpit_cli.scheduling.capacities import Capacities
+from riskpit_cli.scheduling.graphs import time_expanded
+from riskpit_cli.scheduling.parcels import Parcels
 from riskpit_cli.scheduling.planner import plan_schedule
-from riskpit_cli.scheduling.pricing import time_expanded
-from riskpit_cli.scheduling.problem import Limits, Parcels, ScheduleProblem
+from riskpit_cli.scheduling.problem import ScheduleProblem
 from riskpit_cli.scheduling.schedule import MEAN_GRADES
+from riskpit_cli.scheduling.scoring import score_schedules
 from riskpit_cli.solvers.spec import NEUTRAL, PitSpec
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.errors import InputError
@@ -51,8 +54,8 @@ def by_hand(base, gains, feed, rates, measure, discount, dump=True):
     """The section's problem, with `gains` of (scenarios, blocks, processes) and `feed` to match."""
     parcels = [Parcels(np.arange(6), gain, own) for gain, own in zip(gains, feed, strict=True)]
     mining, plants = (
-        Limits.at_most(["rock"], np.full((3, 1), 400.0)),
-        Limits.at_most("ab"[: len(rates[0])], np.array(rates)),
+        Capacities.at_most(["rock"], np.full((3, 1), 400.0)),
+        Capacities.at_most("ab"[: len(rates[0])], np.array(rates)),
     )
     graph = explicit_graph((6, 1, 1), *NEEDS)
     return ScheduleProblem(graph, np.zeros(6), discount, base, TONNES[:, None], mining, parcels, plants, measure, dump)
@@ -158,7 +161,7 @@ def test_ready_made_ore_fits_the_plant_in_every_scenario(tmp_path, scenarios):
     )
     best, unlimited = (
         every_schedule(own)[1].max()
-        for own in (problem, replace(problem, plants=Limits.at_most("a", np.full((3, 1), 1e4))))
+        for own in (problem, replace(problem, plants=Capacities.at_most("a", np.full((3, 1), 1e4))))
     )
     assert best < unlimited
     assert plan(valued(tmp_path, values, {"processing_rate": 220}), goal).objective == pytest.approx(best)
@@ -231,7 +234,7 @@ def test_settings_that_the_model_cannot_take(tmp_path, monkeypatch):
         plan(valued(tmp_path, [1] * 6, attributes={}))
     with pytest.raises(InputError, match="needs more than the limit of 1,000 periods"):
         plan(valued(tmp_path, [1] * 6, {"periods": None, "mining_rate": [0] * 999 + [200]}))
-    monkeypatch.setattr(formulation, "MAX_NODES", 17)
+    monkeypatch.setattr(requirements, "MAX_NODES", 17)
     with pytest.raises(InputError, match="is 18, above the limit of 17"):
         plan(valued(tmp_path, [1] * 6))
     monkeypatch.undo()

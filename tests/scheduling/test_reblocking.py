@@ -7,9 +7,11 @@ import pytest
 
 from riskpit_cli.closure import IN, OUT, dependents, list_arcs, needed, pattern_graph, with_arcs
 from riskpit_cli.risk import CVaR
-from riskpit_cli.scheduling import reblocking
+from riskpit_cli.scheduling.blocks import reblocking
+from riskpit_cli.scheduling.capacities import Capacities
 from riskpit_cli.scheduling.check import fault
-from riskpit_cli.scheduling.problem import Limits, Parcels, ScheduleProblem
+from riskpit_cli.scheduling.parcels import Parcels
+from riskpit_cli.scheduling.problem import ScheduleProblem
 from riskpit_cli.scheduling.solve import solve_schedule
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.monitor import Monitor
@@ -30,7 +32,7 @@ def problem():
     parcels = [Parcels(nodes, gain, np.ones((len(nodes), 1, 1))) for gain in gains]
     inside, outside = needed(graph, np.arange(BOX + 1) == 160), dependents(graph, np.arange(BOX + 1) == 155)
     state, tonnes = (IN * inside + OUT * outside).astype(np.int8), np.append(np.ones(BOX), 0)
-    mining, plants = (Limits.at_most(["rate"], np.full((3, 1), rate)) for rate in (200.0, 120.0))
+    mining, plants = (Capacities.at_most(["rate"], np.full((3, 1), rate)) for rate in (200.0, 120.0))
     base, measure = np.append(-np.ones(BOX), -5), CVaR(np.full(3, 1 / 3), 0.5)
     return ScheduleProblem(graph, state, 0.9 ** np.arange(3), base, tonnes[:, None], mining, parcels, plants, measure)
 

@@ -8,7 +8,7 @@ import os
 import numpy as np
 import pytest
 
-from riskpit_cli.scheduling import solve
+from riskpit_cli.scheduling.programs import exact
 from riskpit_cli.support.errors import InputError
 from tests.scheduling.practical.mines import GOALS, RULES, Pit
 
@@ -40,7 +40,7 @@ def test_block_schedules_match_brute_force(tmp_path, monkeypatch, seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_methods_for_large_mines_keep_the_rules_and_a_true_bound(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(solve, "is_small", lambda *_: False)
+    monkeypatch.setattr(exact, "_MOST_BINARIES", -1)
     pit, goal = case(seed + 1000, tmp_path)
     best = pit.best(goal)
     try:
@@ -53,7 +53,8 @@ def test_the_methods_for_large_mines_keep_the_rules_and_a_true_bound(tmp_path, m
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_bench_phases_match_a_plain_mip(tmp_path, seed):
+def test_bench_phases_match_a_plain_mip(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(exact, "_MOST_BINARIES", -1)
     pit, goal = case(seed, tmp_path, unit="bench_phase")
     phases = pit.phases(seed)
     best = pit.best_of_bench_phases(phases, goal)

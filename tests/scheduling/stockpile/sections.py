@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 import riskpit_cli
 from riskpit_cli.api.pits import opened
 from riskpit_cli.mine.samples import chosen_sample
-from riskpit_cli.scheduling.cashflow import score_schedules
+from riskpit_cli.scheduling.scoring import score_schedules
 from riskpit_cli.solvers.spec import PitSpec
 from tests.scheduling.small_problems import textbook
 

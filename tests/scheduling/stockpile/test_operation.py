@@ -4,9 +4,6 @@ import numpy as np
 import pytest
 
 import riskpit_cli
-from riskpit_cli.scheduling.ore import Rates
-from riskpit_cli.scheduling.problem import Parcels
-from riskpit_cli.scheduling.stockpile.rule import Rule, Yard
 from tests.scheduling.stockpile.sections import PROCESSES, model_of, scored
 
 BLOCKS, PERIODS, IN_SAMPLE, SCENARIOS = 120, 6, 5, 12
@@ -124,20 +121,3 @@ def test_later_grades_change_no_earlier_decision(settings, known):
         assert not np.allclose(first["stock"][:, known], other["stock"][:, known])
         for name, values in first.items():
             np.testing.assert_array_equal(values[:, :known], other[name][:, :known], name)
-
-
-def test_later_margins_change_no_earlier_decision():
-    """A scenario has one price for all periods, so a later change of price is put on the later rock's margins."""
-    config, random = bench(grades_of(2), stockpile=PILE), np.random.default_rng(4)
-    rates = Rates.of(config.schedule, list(PROCESSES), PERIODS)
-    rule = Rule.from_record(scored(config, WHEN).rule, rates.contents(list(PROCESSES)), PERIODS)
-    gain = np.column_stack([random.normal(1500, 1000, (BLOCKS, 2)), np.zeros(BLOCKS)])
-    use = TONNES[:, None, None] * np.vstack([rates.counts, [False, False, True]])
-    first, other = (
-        Yard(rates, [Parcels(np.arange(BLOCKS), gain * factor, use)], WHEN - 1, PERIODS - 1).run(rule)
-        for factor in (1, np.where(WHEN > 2, 0.2, 1)[:, None])
-    )
-    assert first.stock[0, :2].all()
-    assert not np.allclose(first.taken, other.taken)
-    for period in range(2):
-        np.testing.assert_array_equal(first.sent[period], other.sent[period])

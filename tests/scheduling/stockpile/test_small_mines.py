@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import riskpit_cli
-from riskpit_cli.scheduling import solve
-from riskpit_cli.scheduling.stockpile.rule import Yard
+from riskpit_cli.scheduling.processing.simulator import StockpileSimulator
 from tests.scheduling.stockpile.sections import PERIODS, Section, scored
 
 SEEDS = range(3 * int(os.environ.get("RISKPIT_TEST_SEEDS", "1")))
@@ -24,17 +23,17 @@ def times_of(plan):
 def plans(config, monkeypatch):
     """With the exact program, and then with the relaxation and the search alone, as for a large mine."""
     exact = riskpit_cli.schedule(config)
-    monkeypatch.setattr(solve, "is_small", lambda *_: False)
+    monkeypatch.setattr("riskpit_cli.scheduling.programs.exact._MOST_BINARIES", -1)
     return exact, riskpit_cli.schedule(config)
 
 
 def shares_taken(section, plan):
     """(scenarios, periods, processes): the share of the pile that each process took."""
-    runs, run = [], Yard.run
+    runs, run = [], StockpileSimulator.run
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Yard, "run", lambda *arguments: runs.append(run(*arguments)) or runs[-1])
+        patch.setattr(StockpileSimulator, "run", lambda *arguments: runs.append(run(*arguments)) or runs[-1])
         scored(section.config(), plan.periods, plan.details["stockpile_rule"])
-    return np.concatenate([done.taken for done in runs])
+    return np.concatenate([done.taken[:, :, 0] for done in runs])
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -1,0 +1,125 @@
+"""The best life of the mine, for the costs of the life and a minimum mining rate.
+
+Both depend on the last period L that mines. For a given L the costs are a constant, and the minimum rate is a lower
+limit in the periods before L, which leaves an ordinary scheduling problem. So the bound is the highest of the lives'
+bounds. The life that the relaxation of all lives suggests is searched first. After it the life with the highest bound
+is always taken next, and only as far as is needed to rule it out: first its own relaxation, and then the search.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskpit_cli.scheduling.blocks.pricing import credits
+from riskpit_cli.scheduling.blocks.search import FIND_SCHEDULE, QUICK_BOUND, round_relaxation
+from riskpit_cli.scheduling.capacities import Capacities, Kind
+from riskpit_cli.scheduling.incumbent import Silent
+from riskpit_cli.scheduling.life import Life
+from riskpit_cli.scheduling.problem import Infeasible, Prices, Relaxation, ScheduleProblem
+from riskpit_cli.scheduling.processing import StockpilePolicy
+from riskpit_cli.scheduling.steps import Search, run_steps
+from riskpit_cli.support.arrays import Floats, Ints
+from riskpit_cli.support.clock import Clock
+
+_TIME_FOR_A_BOUND, _TIME_FOR_A_SEARCH = 0.4, 0.7
+
+
+class _OneLife(Silent):
+    """The schedules that mine for a given number of periods. It hands them on to the incumbent of all lives."""
+
+    def __init__(self, whole: Search, length: int, bound: float, clock: Clock) -> None:
+        problem = _of_length(whole.problem, length)
+        super().__init__(problem, 0.0, clock.monitor)
+        self.length, self.bound, self.searched, self._whole = length, bound, False, whole
+        self.search = Search(problem, self, whole.gap, whole.threads)
+
+    def is_near(self, bound: float) -> bool:
+        return self._whole.incumbent.is_near(bound)
+
+    def offer(self, times: Ints, policy: StockpilePolicy | None = None) -> bool:
+        if better := super().offer(times, policy):
+            times = np.where(times < self._problem.period_count, times, self._whole.problem.period_count)
+            self._whole.incumbent.offer(times, self.earnings and self.earnings.policy)
+        return better
+
+
+def search_lives(search: Search, clock: Clock) -> None:
+    """Offer the incumbent schedules and a bound, after the relaxation of all lives. Raises Infeasible."""
+    problem, incumbent, guide = search.problem, search.incumbent, search.relaxation
+    assert problem.life is not None
+    assert guide is not None
+    by_life = credits(problem, guide.prices)
+    lives = [
+        _OneLife(search, length, guide.bound + by_life[length] - by_life.max(), clock)
+        for length in _lengths(problem, problem.life)
+    ]
+    likeliest = _likeliest(problem.life, guide)
+    first = min(lives, key=lambda life: abs(life.length - likeliest), default=None)
+    while waiting := [life for life in lives if not life.searched and not life.closed and not clock.is_out()]:
+        life = max(waiting, key=lambda life: (life is first, life.bound))
+        try:
+            if life.search.relaxation is None:
+                life.search.relaxation = _carried(guide, life.search.problem, life.length)
+                run_steps(life.search, QUICK_BOUND, clock.share(_TIME_FOR_A_BOUND))
+            else:
+                life.searched, alone = True, len(waiting) == 1
+                if incumbent.times is not None and problem.life.length(incumbent.times) <= life.length:
+                    life.offer(np.minimum(incumbent.times, life.search.problem.period_count), incumbent.policy)
+                run_steps(life.search, FIND_SCHEDULE, clock if alone else clock.share(_TIME_FOR_A_SEARCH))
+        except Infeasible:
+            lives.remove(life)
+            if not lives and incumbent.times is None:
+                raise
+        incumbent.tighten(max([incumbent.objective, *(life.bound for life in lives)]))
+    if not any(life.searched for life in lives):
+        round_relaxation(search, clock)  # a rounding is better than no schedule
+
+
+def _lengths(problem: ScheduleProblem, life: Life) -> list[int]:
+    """The lives that no lower limit of a later period rules out, and for whose minimum rates there is enough rock."""
+    rock, mining = life.tonnes[problem.state >= 0].sum(), problem.mining
+    busy = (mining.lower > 0).any(axis=1) | (problem.plants.lower > 0).any(axis=1)
+    lengths = range(int(np.flatnonzero(busy).max(initial=0)) + 1, problem.period_count + 1)
+    most = mining.upper[:, mining.of_kind(Kind.ROCK)].min(axis=1, initial=np.inf)
+    least = np.where(life.minimum_tonnes <= most, life.minimum_tonnes, np.inf)
+    return [length for length in lengths if least[: length - 1].sum() <= rock * (1 + 1e-9)]
+
+
+def _likeliest(life: Life, relaxation: Relaxation) -> int:
+    """The life to start with: the longest that the relaxation of all lives has the rock for."""
+    sizes = life.tonnes if life.tonnes.any() else life.rock
+    mined = np.bincount(relaxation.groups, sizes, len(relaxation.mined_by)) @ relaxation.mined_by
+    last = np.searchsorted(mined, mined[-1] - 0.2 * np.diff(mined, prepend=0).max())
+    return int(min(last, np.searchsorted(np.cumsum(life.minimum_tonnes), mined[-1]))) + 1
+
+
+def _of_length(problem: ScheduleProblem, length: int) -> ScheduleProblem:
+    """The problem whose mining ends with period `length`. Only stockpiles need the later periods."""
+    life, periods = problem.life, length if problem.stockpiles is None else problem.period_count
+    assert life is not None
+    problem = problem.during(np.s_[:periods])
+    mining, use, held = problem.mining, problem.use, np.flatnonzero(life.minimum_tonnes[: length - 1])
+    if len(held) or length < periods:
+        if not len(mining.of_kind(Kind.ROCK)):
+            mining = mining.plus(Capacities.at_most(["minimum_mining_rate"], np.full((periods, 1), np.inf), Kind.ROCK))
+            use = np.column_stack([use, life.tonnes])
+        rock = mining.of_kind(Kind.ROCK)[0]
+        mining.lower[held, rock], mining.upper[length:, rock] = life.minimum_tonnes[held], 0
+    costs = (life.costs if problem.stockpiles is None else life.least_costs)[np.maximum(np.arange(periods + 1), length)]
+    life = Life(life.rock, life.tonnes, np.zeros(periods), costs, length)
+    return replace(problem, use=use, mining=mining, life=life)
+
+
+def _carried(guide: Relaxation, problem: ScheduleProblem, length: int) -> Relaxation:
+    """A start from another life's relaxation, with a price of 0 for each limit that only one of the two lives has."""
+
+    def fitted(given: Floats, limits: Capacities) -> Floats:
+        prices = np.zeros((*given.shape[:-2], *limits.upper.shape))
+        periods, count = np.minimum(given.shape[-2:], limits.upper.shape)
+        prices[..., :periods, :count] = given[..., :periods, :count]
+        return np.where(np.isfinite(np.where(prices > 0, limits.upper, limits.lower)), prices, 0.0)
+
+    mining, periods = fitted(guide.prices.mining, problem.mining), problem.period_count
+    prices = Prices(guide.prices.weights, mining, fitted(guide.prices.plants, problem.recourse.limits))
+    mined_by = guide.mined_by[:, np.minimum(np.arange(periods), length - 1)]
+    return Relaxation(guide.groups, mined_by, prices, np.inf, np.minimum(guide.earliest, np.int16(periods)))

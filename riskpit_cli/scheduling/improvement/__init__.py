@@ -1,5 +1,0 @@
-"""The search that turns a rounded relaxation into a good schedule."""
-
-from riskpit_cli.scheduling.improvement.search import improve
-
-__all__ = ["improve"]
