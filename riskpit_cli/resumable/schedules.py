@@ -2,20 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from riskpit_cli.config.schedule import ScheduleSettings
 from riskpit_cli.resumable.run import Run
-from riskpit_cli.runs.specs import Alphas, final_pit_of, schedule_specs, shells_to_solve
+from riskpit_cli.runs.specs import RECIPE, Alphas, final_pit_of, schedule_specs, shells_to_solve
 from riskpit_cli.scheduling.schedule import Schedule
 from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.solvers.spec import PitSpec
 from riskpit_cli.store.collection import PITS, SCHEDULES, Collection
 from riskpit_cli.store.folder import Results
 from riskpit_cli.store.opening import earlier_schedule
-from riskpit_cli.store.provenance import HORIZON, RECIPE, Recipes, is_of_problem, is_reusable, schedule_recipe
+from riskpit_cli.store.provenance import HORIZON, Recipes, is_of_problem, is_reusable, schedule_recipe
 from riskpit_cli.store.schedules import StoredSchedules
 from riskpit_cli.support.clock import Clock
+
+if TYPE_CHECKING:
+    from riskpit_cli.mine.mine import Mine
 
 
 class ScheduleRun(Run):
@@ -46,11 +49,13 @@ class ScheduleRun(Run):
         earlier: Schedule | None,
     ) -> Iterator[Schedule]:
         """They follow the phases of the `held` schedules of this problem, so that all of them can be compared."""
-        from riskpit_cli.runs.phases import phases_of
+        from riskpit_cli.runs.phases import phases_of, phases_to_schedule
         from riskpit_cli.runs.schedules import solve_schedules
 
-        mine, phases = self._mine, phases_of(held)
-        for schedule in solve_schedules(mine, specs, pits, self._workers, phases, clock.elapsed, held, earlier):
+        phases = phases_of([earlier] if earlier else held)
+        if phases is None and self._config.schedule and self._config.schedule.unit == "bench_phase":
+            phases = phases_to_schedule(self._checked_mine(), pits, self._workers, clock)
+        for schedule in solve_schedules(self._mine, specs, pits, self._workers, phases, clock.elapsed, held, earlier):
             yield replace(schedule, details=schedule.details | {RECIPE: recipe})
 
     def _add_shells(self, folder: Collection[Pit], clock: Clock) -> bool:
@@ -58,15 +63,24 @@ class ScheduleRun(Run):
         pits = list(folder.plans.values())
         if not (specs := shells_to_solve(self._config, pits, folder.header["unfinished"])):
             return False
-        from riskpit_cli.runs.phases import solve_shells
+        from riskpit_cli.runs.shells import solve_shells
+
+        folder.overwrite = False  # the pits of these inputs stay
+        shells = solve_shells(self._checked_mine(), specs, pits, self._workers, clock)
+        labels = [
+            pit.label for pit in self._collect(folder, specs, (), Recipes(self._config, specs).stamped(shells, {}))
+        ]
+        self._monitor.raise_if_stopped()
+        folder.expect(labels, labels)  # those that there was no time for are not owed
+        folder.save()
+        return True
+
+    def _checked_mine(self) -> "Mine":
+        """The mine, once it is known that it can be scheduled, so that no time is lost on shells and phases."""
         from riskpit_cli.scheduling.requirements import check_settings
 
         check_settings(self._mine, self._config.schedule or ScheduleSettings())
-        folder.overwrite = False  # the pits of these inputs stay
-        shells = solve_shells(self._mine, specs, pits, self._workers, clock)
-        self._collect(folder, specs, (), Recipes(self._config, specs).stamped(shells, {}))
-        self._monitor.raise_if_stopped()
-        return True
+        return self._mine
 
     def _confirm_horizon(self, schedule: Schedule, recipe: dict[str, Any], pits: Sequence[Pit]) -> None:
         """Mark a schedule whose default periods ignored the sinking rate as of this problem, if they were right."""

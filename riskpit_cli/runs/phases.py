@@ -8,8 +8,8 @@ import numpy as np
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.planning.phases import Phases, choose_phases, phase_shapes
 from riskpit_cli.planning.shells import Shells, choose_shells
-from riskpit_cli.runs.specs import shells_to_solve
-from riskpit_cli.runs.sweep import solve_pits
+from riskpit_cli.runs.shells import FOR_SHELLS_AND_PHASES, left_of, solve_shells
+from riskpit_cli.runs.specs import CUT_SHORT, shells_to_solve
 from riskpit_cli.runs.workers import Workers
 from riskpit_cli.scheduling.schedule import Schedule
 from riskpit_cli.solvers.pit import Pit
@@ -21,21 +21,18 @@ _WORTH_A_WARNING = 0.001
 """The share of the mean profit that may lie beyond the phases without a word."""
 
 
-def phases_to_schedule(mine: Mine, pits: Sequence[Pit], workers: Workers) -> Phases:
-    """From these pits, and from the revenue-factor shells that they lack, which are solved here."""
-    finished = [pit for pit in pits if pit.status != "interrupted"]
-    clock = Clock(workers.monitor, mine.config.solver.time_limit)
-    pits = [*finished, *solve_shells(mine, shells_to_solve(mine.config, pits), finished, workers, clock)]
-    workers.monitor.raise_if_stopped()
-    phases = choose_phases(mine, choose_shells(mine.config, pits), workers.monitor)
+def phases_to_schedule(mine: Mine, pits: Sequence[Pit], workers: Workers, clock: Clock | None = None) -> Phases:
+    """From these pits, and from the revenue-factor shells that they lack, which are solved here.
+
+    `clock` is that of a schedule's whole time limit. Shells and phases take at most 30 % of that.
+    """
+    monitor, finished = workers.monitor, [pit for pit in pits if pit.status != "interrupted"]
+    clock = clock or Clock(monitor, mine.config.solver.time_limit)
+    shells = solve_shells(mine, shells_to_solve(mine.config, pits), finished, workers, clock)
+    pits = list({pit.spec: pit for pit in (*finished, *shells)}.values())
+    monitor.raise_if_stopped()
+    phases = choose_phases(mine, choose_shells(mine.config, pits), monitor, left_of(clock, FOR_SHELLS_AND_PHASES))
     return phases or Phases(np.zeros(mine.model.block_count, np.uint16), [])
-
-
-def solve_shells(
-    mine: Mine, specs: Sequence[PitSpec], pits: Sequence[Pit], workers: Workers, clock: Clock
-) -> Iterator[Pit]:
-    """The shells of these specs, which nest with those among `pits`."""
-    return solve_pits(mine, specs, workers, known={pit.spec: pit for pit in pits if pit.status != "interrupted"})
 
 
 def with_phases(mine: Mine, schedule: Schedule, phases: Phases) -> Schedule:
@@ -46,7 +43,8 @@ def with_phases(mine: Mine, schedule: Schedule, phases: Phases) -> Schedule:
         rock = None if tonnage is None else float(tonnage[own].sum())
         rows.append({"phase": number, "label": label, "blocks": int(np.count_nonzero(own)), "rock": rock} | shape)
     warnings = (*schedule.warnings, *_cap_warning(mine, phases))
-    return replace(schedule, phases=phases.numbers, details=schedule.details | {"phases": rows}, warnings=warnings)
+    details = {"phases": rows} | ({CUT_SHORT: mine.config.solver.time_limit} if phases.cut_short else {})
+    return replace(schedule, phases=phases.numbers, details=schedule.details | details, warnings=warnings)
 
 
 def _cap_warning(mine: Mine, phases: Phases) -> Iterator[str]:
@@ -75,7 +73,8 @@ def phases_of(schedules: Sequence[Schedule]) -> Phases | None:
     """Those of the last schedule of bench-phases, if there is one."""
     for schedule in reversed(schedules):
         if schedule.phases is not None:
-            return Phases(schedule.phases, [row["label"] for row in schedule.details["phases"]])
+            labels = [row["label"] for row in schedule.details["phases"]]
+            return Phases(schedule.phases, labels, CUT_SHORT in schedule.details)
     return None
 
 

@@ -12,13 +12,17 @@ from riskpit_cli.config.schedule import USUAL_PHASES
 from riskpit_cli.mine.samples import in_sample_count
 from riskpit_cli.model import BlockModel
 from riskpit_cli.planning.shells import choose_shells, pit_labelled
-from riskpit_cli.scheduling.schedule import MEAN_GRADES
+from riskpit_cli.scheduling.schedule import MEAN_GRADES, Schedule
 from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.solvers.spec import PitSpec
 from riskpit_cli.support.errors import InputError
 
 Alphas = Sequence[float] | float | str | None
 """Levels, a LIST as typed, or `auto`. None stands for the config's `risk`."""
+RECIPE = "solved_with"
+"""The key, in a plan's details, of all that shaped it beyond its spec and the folder's inputs."""
+CUT_SHORT = "cut_short_by_time_limit"
+"""The key, in the details of a shell or a schedule, of the limit whose share cut short the shell or the phases."""
 _SHELLS = tuple(step / 20 for step in range(6, 21))
 
 
@@ -111,11 +115,17 @@ def schedule_specs(
     return [*specs, *[MEAN_GRADES] * bool(several)]
 
 
+def has_more_time(plan: Pit | Schedule, time_limit: float | None) -> bool:
+    """Whether the shell, or the schedule's phases, were cut short under a lower time limit than this."""
+    return CUT_SHORT in plan.details and (time_limit is None or time_limit > plan.details[CUT_SHORT])
+
+
 def shells_to_solve(config: Config, pits: Sequence[Pit], unfinished: Sequence[str] = ()) -> list[PitSpec]:
     """The revenue factors that a schedule of bench-phases needs beyond these pits, from the lowest.
 
     They are those of the sweep if the pits have too few shells, or if their sweep was stopped. Then they are completed
-    up to a factor of 1, unless the config names `final_pit` or `shells`.
+    up to a factor of 1, unless the config names `final_pit` or `shells`. Shells that a lower time limit cut short are
+    solved again.
     """
     settings = config.schedule
     if settings is None or not settings.designs_phases or settings.shells not in (None, "revenue_factor"):
@@ -129,6 +139,7 @@ def shells_to_solve(config: Config, pits: Sequence[Pit], unfinished: Sequence[st
     if settings.final_pit is None and settings.shells is None:
         highest = max((factor for factor in factors if factor <= 1), default=0)
         factors.update(factor for factor in _SHELLS if factor > highest)
+    held -= {factor for factor, pit in shells.items() if has_more_time(pit, config.solver.time_limit)}
     return [PitSpec("revenue_factor", factor=factor) for factor in sorted(factors - held)]
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from riskpit_cli.config import Config
 from riskpit_cli.runs.fingerprint import differences, digest
+from riskpit_cli.runs.specs import RECIPE
 from riskpit_cli.solvers.pit import Pit, merged_warnings
 from riskpit_cli.store.collection import Collection
 from riskpit_cli.store.folder import SHARDS, Results, read_results
-from riskpit_cli.store.provenance import RECIPE
 from riskpit_cli.support.errors import InputError, Problems, listing
 from riskpit_cli.support.monitor import Monitor
 

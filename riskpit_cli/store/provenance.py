@@ -11,7 +11,7 @@ from riskpit_cli.config.schedule import ScheduleSettings
 from riskpit_cli.model import BlockModel
 from riskpit_cli.runs.fingerprint import differences, digest, input_checksums
 from riskpit_cli.runs.merging import have_same_phases, merged_schedule
-from riskpit_cli.runs.specs import pits_to_follow, risk_levels
+from riskpit_cli.runs.specs import RECIPE, has_more_time, pits_to_follow, risk_levels
 from riskpit_cli.scheduling.schedule import RULE, Schedule
 from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.solvers.spec import PitSpec
@@ -25,8 +25,6 @@ from riskpit_cli.version import __version__
 if TYPE_CHECKING:
     from riskpit_cli.mine.mine import Mine
 
-RECIPE = "solved_with"
-"""The key, in a plan's details, of all that shaped it beyond its spec and the folder's inputs."""
 HORIZON = "periods_allow_for_sinking"
 """A key of a schedule's recipe. A release that did not write it chose too few periods for some sinking rates."""
 _LIBRARIES = ("numpy", "numba", "pyomo", "highspy", "h5py")
@@ -118,7 +116,12 @@ def schedule_recipe(config: Config, pits: Sequence[Pit], earlier: Schedule | Non
 
 
 def is_of_problem(schedule: Schedule, recipe: dict[str, Any]) -> bool:
-    """Whether the recipe solves the schedule's own problem, though perhaps to another gap or time limit."""
+    """Whether the recipe solves the schedule's own problem, though perhaps to another gap or time limit.
+
+    It does not if the schedule's phases were cut short and there is now more time to design them.
+    """
+    if has_more_time(schedule, recipe["time_limit"]):
+        return False
     return all(
         schedule.details.get(RECIPE, {}).get(key) == recipe.get(key) for key in ("riskpit", "pits", "start", HORIZON)
     )

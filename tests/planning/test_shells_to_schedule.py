@@ -1,11 +1,15 @@
 """The shells and phases that a schedule of bench-phases follows: which are solved and reused, and what caps them."""
 
+import itertools
 import json
 
 import pytest
 
 import riskpit_cli
-from riskpit_cli.store.provenance import HORIZON, RECIPE
+from riskpit_cli.planning.phases import walls
+from riskpit_cli.runs import phases, shells
+from riskpit_cli.runs.specs import CUT_SHORT, RECIPE
+from riskpit_cli.store.provenance import HORIZON
 from tests.planning.deposit import Deposit
 
 RATES = {"periods": 4, "mining_rate": 1.5e5, "processing_rate": 4e4, "discount_rate": 0.1, "gap": 0.2}
@@ -13,7 +17,8 @@ LOW = [0.4, 0.45, 0.5]
 
 
 @pytest.fixture
-def deposit(tmp_path):
+def deposit(tmp_path, monkeypatch):
+    monkeypatch.setattr(walls, "_LINES", 2)
     return Deposit(tmp_path, scenarios=2, settings={"schedule": RATES | {"unit": "bench_phase"}})
 
 
@@ -69,3 +74,30 @@ def test_a_schedule_whose_default_periods_have_changed_is_solved_again(riskpit, 
     path.write_text(json.dumps(summary))
     assert ("Nothing to solve" in riskpit(*command).stderr) == is_reused
     assert stored_schedule(deposit).period_count == record["periods"] + fewer
+
+
+def test_work_that_the_time_limit_cuts_short_stands_only_until_there_is_more_time(riskpit, deposit, monkeypatch):
+    command = ("schedule", deposit.config, "--set", "widths.pit=30", "--set")
+    with monkeypatch.context() as patch:
+        for module, share in ((shells, "_FOR_SHELLS"), (phases, "FOR_SHELLS_AND_PHASES")):
+            patch.setattr(module, share, 0)
+        riskpit(*command, "solver.time_limit=100")
+    results = riskpit_cli.load_results(deposit.results)
+    assert [pit.spec.factor for pit in results.pits] == [0.5, 0.75, 1] and not results.unfinished
+    assert results.schedules[0].details[CUT_SHORT] == 100
+    assert "Nothing to solve" in riskpit(*command, "solver.time_limit=100").stderr
+    assert "Designing 3 phases" in riskpit(*command, "solver.time_limit=200").stderr
+    assert CUT_SHORT not in stored_schedule(deposit).details
+    assert "Designing" not in riskpit(*command, "solver.time_limit=200", "--measure", "cvar", "--alphas", "0.5").stderr
+
+
+def test_repaired_shells_nest_and_no_sweep_takes_them_for_proven_pits(riskpit, deposit):
+    wide = (deposit.config, "--set", "widths.pit=30")
+    riskpit("schedule", *wide)
+    repaired = riskpit_cli.load_results(deposit.results).pits
+    assert len(repaired) == 15 and not any((a.mask & ~b.mask).any() for a, b in itertools.pairwise(repaired))
+    rough = [pit for pit in repaired if pit.gap > 1e-4]
+    assert {pit.status for pit in rough} == {"feasible"}
+    log = riskpit("sweep", *wide, "--revenue-factors", rough[-1].spec.factor).log
+    best = riskpit_cli.load_results(deposit.results)[rough[-1].label]
+    assert "Solving 1 pit" in log and rough[-1].objective <= best.objective <= rough[-1].bound

@@ -1,7 +1,7 @@
 """The choice of phases from shells, and what each looks like."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,16 +10,26 @@ import numpy as np
 from riskpit_cli.closure import needed
 from riskpit_cli.config import Config
 from riskpit_cli.config.schedule import USUAL_PHASES, ScheduleSettings
+from riskpit_cli.mine.horizon import period_count
 from riskpit_cli.mine.mine import Mine
-from riskpit_cli.mine.widths import Square, air_cells, has_positions, main_width, narrow_blocks, read_square
-from riskpit_cli.planning.phases.design import Designer
-from riskpit_cli.planning.phases.estimate import PhaseNpv
+from riskpit_cli.mine.widths import Square, has_positions, main_width, narrow_blocks, read_square
+from riskpit_cli.planning.phases.budget import Budget
+from riskpit_cli.planning.phases.design import best_design
+from riskpit_cli.planning.phases.estimate import NpvEstimate
+from riskpit_cli.planning.phases.grid import PitGrid
+from riskpit_cli.planning.phases.pieces import pieces_of
+from riskpit_cli.planning.phases.slivers import mended
+from riskpit_cli.planning.phases.walls import even_phases
 from riskpit_cli.planning.shells import Shells
-from riskpit_cli.solvers.widths import Width, trimmed
+from riskpit_cli.solvers.pit import Pit
+from riskpit_cli.solvers.widths import trimmed
 from riskpit_cli.solvers.widths.formulation import pit_width
-from riskpit_cli.support.arrays import Floats, Ints, Mask
+from riskpit_cli.support.arrays import Ints, Mask
 from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.support.words import counted
+
+_LEAST_SQUARE = Square(2, 2)
+"""Without `widths.phase`, designed phases still avoid strips of one block, which fall into many pieces."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +37,9 @@ class Phases:
     numbers: Ints
     """uint16: each block's phase from 1, or 0 if it is in none."""
     labels: Sequence[str]
-    """The pit that ends each phase. With a width, its wall may have moved."""
+    """The pit that ends each phase. For a designed phase, it is the shell that lies nearest to its wall."""
+    cut_short: bool = False
+    """Whether the time limit ended their design early."""
 
     def pits(self) -> dict[str, Mask]:
         """The blocks up to the end of each phase, under names that no pit has."""
@@ -41,38 +53,49 @@ def phase_count(config: Config) -> int | None:
     return settings.phases or (USUAL_PHASES if implied else None)
 
 
-def choose_phases(mine: Mine, shells: Shells, monitor: Monitor) -> Phases | None:
-    """The config's phases, or None if it asks for none or the shells allow none. They add up to the final pit."""
-    config, wanted, phases = mine.config, phase_count(mine.config), None
+def choose_phases(mine: Mine, shells: Shells, monitor: Monitor, time_limit: float | None = None) -> Phases | None:
+    """The config's phases, or None if it asks for none or the shells allow none. They add up to the final pit.
+
+    With `widths.phase` or `unit: bench_phase` they are designed, within `time_limit` seconds. Otherwise they are
+    whole shells.
+    """
+    config, wanted, clock = mine.config, phase_count(mine.config), Budget(monitor, time_limit)
     if wanted is None:
         return None
-    square, count = read_square(config, "phase", mine.model, monitor), 0
-    if (final := shells.final) is not None:
-        tonnage, candidates = mine.valuer.tonnage, [*shells.nests.get(shells.main or "", ()), final]
-        size, within = mine.network.rock if tonnage is None else tonnage, [pit.mask & final.mask for pit in candidates]
+    square, phases = read_square(config, "phase", mine.model, monitor), None
+    by_bench = config.schedule is not None and config.schedule.unit == "bench_phase" and has_positions(mine.model)
+    tonnage, final, ends = mine.valuer.tonnage, shells.final, list[int]()
+    if final is not None:
+        size = mine.network.rock * 1.0 if tonnage is None else tonnage
+        candidates = [*shells.nests.get(shells.main or "", ()), final]
+        within = [pit.mask & final.mask for pit in candidates]
         # Each step is summed by itself, so that shells of the same rock differ by exactly 0.
-        steps = [size[mask & ~before].sum() for before, mask in pairwise([np.zeros(len(size), bool), *within])]
-        sizes = np.cumsum(steps, dtype=np.float64)
-        if count := len(ends := even_phases(sizes, wanted)):
-            if square is None:
-                numbers = _numbers(mine, [within[end] for end in ends])
-            else:
-                distinct = even_phases(sizes, len(sizes))
-                start = [distinct.index(end) for end in ends]
-                chosen, numbers = _wide_phases(mine, [within[at] for at in distinct], start, square, monitor)
-                ends = [*(distinct[at] for at in chosen[:-1]), ends[-1]]
-                _warn_of_narrow_pit(mine, final.mask, square, monitor)
-            phases = Phases(numbers, [candidates[end].label for end in ends])
-    if count < wanted:
-        monitor.warn(
-            f"{config.place('schedule', 'phases')}: the nested pits allow {counted(count, 'phase')}, not "
-            f"{wanted}. Sweep more of them, such as with --revenue-factors 0.3:1:0.05."
-        )
-    elif phases is not None and len(phases.labels) < wanted:
-        monitor.warn(
-            f"{config.place('widths', 'phase')}: these shells leave room for {counted(len(phases.labels), 'phase')} "
-            f"of {config.widths.phase:g} m, not {wanted}. Lower widths.phase, or sweep more revenue factors."
-        )
+        sizes = np.cumsum([size[mask & ~before].sum() for before, mask in pairwise([within[0] & False, *within])])
+        ends = even_phases(sizes, wanted)
+    is_designed = bool(ends) and wanted > 1 and (square is not None or (by_bench and _is_rated(mine)))
+    if final is not None and is_designed:
+        distinct = even_phases(sizes, len(sizes))
+        with monitor.stage(f"Designing {counted(wanted, 'phase')}", 1):
+            start = [distinct.index(end) for end in ends]
+            numbers = _designed(mine, final, [within[at] for at in distinct], start, square, clock)
+        walls = ((numbers > 0) & (numbers <= number) for number in range(1, numbers.max()))
+        nearest = [distinct[np.argmin([size @ (within[at] != wall) for at in distinct])] for wall in walls]
+        phases = Phases(numbers, [candidates[at].label for at in (*nearest, ends[-1])], clock.cut_short)
+    elif ends:
+        phases = Phases(_numbers(mine, [within[end] for end in ends]), [candidates[end].label for end in ends])
+    if final is not None and ends and square is not None:
+        _warn_of_narrow_pit(mine, final.mask, square, monitor)
+    if (count := len(phases.labels) if phases else 0) < wanted:
+        if square is not None and (count < len(ends) or (is_designed and _is_rated(mine))):
+            monitor.warn(
+                f"{config.place('widths', 'phase')}: these shells leave room for {counted(count, 'phase')} "
+                f"of {config.widths.phase:g} m, not {wanted}. Lower widths.phase, or sweep more revenue factors."
+            )
+        else:
+            monitor.warn(
+                f"{config.place('schedule', 'phases')}: the nested pits allow {counted(count, 'phase')}, not "
+                f"{wanted}. Sweep more of them, such as with --revenue-factors 0.3:1:0.05."
+            )
     return phases
 
 
@@ -81,8 +104,6 @@ def phase_shapes(mine: Mine, phases: Phases) -> list[dict[str, Any]]:
 
     Blocks are of one piece if they share a face. Without `widths.phase`, the width is only a yardstick.
     """
-    from scipy.ndimage import label
-
     model, rock, tonnage, rows = mine.model, mine.network.rock, mine.valuer.tonnage, []
     metres = mine.config.widths.phase or main_width(mine.config, model)
     for number in range(1, len(phases.labels) + 1):
@@ -92,7 +113,7 @@ def phase_shapes(mine: Mine, phases: Phases) -> list[dict[str, Any]]:
             row = {"narrow_width": metres, "narrow_blocks": int(np.count_nonzero(narrow))}
             row |= {} if tonnage is None else {"narrow_rock": float(tonnage[narrow].sum())}
         cells.ravel()[model.cells[own]] = True
-        rows.append(row | {"pieces": int(label(cells)[1])} if has_positions(model) else row)
+        rows.append(row | {"pieces": pieces_of(cells)[1]} if has_positions(model) else row)
     return rows
 
 
@@ -103,7 +124,8 @@ def _warn_of_narrow_pit(mine: Mine, final: Mask, square: Square, monitor: Monito
     if share > widths.phase_tolerance:
         monitor.warn(
             f"{mine.config.place('widths', 'phase')}: {100 * share:.3g} % of the final pit is itself narrower than "
-            f"{widths.phase:g} m, and stays so in the phases. Set widths.pit as wide, or lower widths.phase."
+            f"{widths.phase:g} m, and stays so in the phases. That leaves their walls no tolerance, which can "
+            "cost much NPV. Set widths.pit as wide, raise widths.phase_tolerance, or lower widths.phase."
         )
 
 
@@ -117,40 +139,31 @@ def _numbers(mine: Mine, ends: Sequence[Mask]) -> Ints:
     return numbers
 
 
-def _wide_phases(
-    mine: Mine, shells: Sequence[Mask], start: Sequence[int], square: Square, monitor: Monitor
-) -> tuple[list[int], Ints]:
-    """For the best NPV, or without rates for the most even tonnages."""
-    network, tonnage = mine.network, mine.valuer.tonnage
+def _designed(
+    mine: Mine, final: Pit, shells: Sequence[Mask], start: Sequence[int], square: Square | None, clock: Budget
+) -> Ints:
+    """Each block's phase: for the best NPV, or without rates for the most even tonnages, from the shells at `start`."""
+    network, settings, tonnage = mine.network, mine.config.schedule or ScheduleSettings(), mine.valuer.tonnage
+    pits, count = [needed(network.graph, network.node_mask(shell)) for shell in shells], phase_count(mine.config) or 1
+    square = None if square == (1, 1) and _is_rated(mine) else square
+    grid, blocks = PitGrid.of(mine, final.mask, square or _LEAST_SQUARE)
+    if _is_rated(mine):
+        inside = None if settings.final_pit is None else final.mask
+        estimate = NpvEstimate(mine, blocks, period_count(mine, clock.monitor, inside, with_stock=False), clock)
+        tolerance = None if square is None else mine.config.widths.phase_tolerance
+        design = best_design(replace(grid, table=estimate.table), estimate, network, pits[:-1], count, tolerance, clock)
+    else:
 
-    def evenness(numbers: Ints) -> float:
-        return -float((np.bincount(numbers, network.rock if tonnage is None else tonnage)[1:] ** 2).sum())
+        def evenness(design: Ints) -> tuple[int, float]:
+            sizes = np.bincount(design[grid.nodes], None if tonnage is None else tonnage[blocks])
+            return int(np.count_nonzero(sizes)), -float(sizes @ sizes)
 
-    rated = tonnage is not None and mine.config.schedule is not None and mine.config.schedule.discount_rate is not None
-    with monitor.stage(f"Designing {counted(len(start), 'phase')}", 1):
-        widths = Width(air_cells(mine.model, network.rock), square), pit_width(mine)
-        worth = PhaseNpv(mine, shells[-1], monitor) if rated else evenness
-        return Designer(network, shells, widths, monitor).best(start, worth, mine.config.widths.phase_tolerance)
+        design = mended(grid, pits, start, count, evenness, clock)
+    with_rock = np.unique(design[grid.nodes])
+    numbers = np.minimum(np.searchsorted(with_rock, design[network.cells]) + 1, len(with_rock))
+    return (numbers * final.mask).astype(np.uint16)
 
 
-def even_phases(sizes: Floats, count: int) -> list[int]:
-    """The shells that end `count` phases, given each shell's cumulative size. The phases cover the last shell.
-
-    The choice has the least sum of squared phase sizes, and so the least variance. No phase is empty, so there are
-    fewer phases if there are too few distinct shells. Of equal shells, the last stands for all.
-    """
-    candidates = np.flatnonzero((sizes > 0) & (np.diff(sizes, append=np.inf) > 0))
-    if not len(candidates):
-        return []
-    ends = sizes[candidates] / sizes[-1]
-    steps = ends[:, None] - ends
-    costs = np.where(steps > 0, steps**2, np.inf)
-    least, previous = ends**2, []
-    for _ in range(min(count, len(ends)) - 1):
-        totals = costs + least
-        previous.append(totals.argmin(axis=1))
-        least = totals.min(axis=1)
-    chosen = [len(ends) - 1]
-    for before in reversed(previous):
-        chosen.append(int(before[chosen[-1]]))
-    return candidates[chosen[::-1]].tolist()
+def _is_rated(mine: Mine) -> bool:
+    settings = mine.config.schedule
+    return mine.valuer.tonnage is not None and settings is not None and settings.discount_rate is not None

@@ -1,143 +1,123 @@
-"""Phases that keep `widths.phase`, from the shells that give the best NPV.
+"""Phases for the best estimated NPV, each wide enough and in few pieces.
 
-A design names a shell for each phase, and a way to mend the slivers along its wall. Walls are mended from the outside
-in, each within the mended pit beyond it. The search changes one wall at a time while that gains: first among the
-shells as they are, which is quick, and then with their slivers mended, since mending can move a wall far.
+1. On a coarse grid, the walls are chosen among the shells and the parts of the pit that lie to one side (`walls`),
+   and are annealed (`annealing`), from several starts.
+2. The best of those designs is annealed on the model's own grid, more strictly each time while too much is narrow.
+3. If too much still is, the walls are chosen again by what they are worth with their slivers mended (`slivers`).
 
-Where one wall meets another at a slant, the corner between them holds no square. So mending every block often keeps
-the walls apart all round, at a high cost. The walls of `annealing` may meet, and are taken if they are worth more and
-leave no more narrow rock than is tolerated.
+After each step, stray pieces are joined to other phases (`pieces`). It is a search, with no bound. Its effort is
+counted in steps, so it gives the same phases each time unless the clock cuts it short.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskpit_cli.closure import needed
 from riskpit_cli.mine.network import Network
-from riskpit_cli.planning.phases.annealing import annealed
-from riskpit_cli.planning.phases.estimate import ROCK, PhaseNpv
-from riskpit_cli.planning.phases.slivers import WAYS, Divider
-from riskpit_cli.solvers.pit import PackedMask
-from riskpit_cli.solvers.widths import Width, trimmed
+from riskpit_cli.planning.phases.annealing import Cooling, annealed, delay_cost
+from riskpit_cli.planning.phases.budget import Budget
+from riskpit_cli.planning.phases.estimate import ROCK, NpvEstimate
+from riskpit_cli.planning.phases.grid import CoarseGrid, PitGrid, design_of
+from riskpit_cli.planning.phases.pieces import joined, piece_counts
+from riskpit_cli.planning.phases.slivers import mended
+from riskpit_cli.planning.phases.walls import WallSearch, directional_pits, even_design, even_phases
 from riskpit_cli.support.arrays import Ints, Mask
-from riskpit_cli.support.monitor import Monitor
 
-Design = tuple[tuple[int, str | None], ...]
-"""Each phase's shell and way, from the first. A wall whose way is None is left as it is."""
-_WORK = 3e7
-"""The cells of all the walls that are mended. It bounds the search on a large model, whatever the machine."""
-_LEAST_MENDS_A_WALL = 6
-_GAIN = 1e-6
-_STRICTNESSES = (1.0, 1.3, 1.7, 2.2)
-_WITHIN_REACH = 1.4
-"""Stricter anneals seldom lower the narrow rock by more than this factor."""
+_MOST_PIECES, _COST_OF_A_PIECE, _COST_OF_TOO_MANY = 3, 0.0005, 0.02
+"""The shares of the NPV that are given up for one piece fewer, and for one fewer in a phase that has too many."""
+_COARSE_BLOCKS, _STARTS, _BLOCKS_A_START, _BLOCKS_A_STAGE = 8000, 3, 500, 80
+"""A small pit gets fewer starts and stages."""
+_COARSE, _FINE = Cooling((2.5, 0.3), (1, 5), 24, 4), Cooling((2.5, 0.3), (1, 5), 30, 5)
+_STRICTNESSES = (1.5, 2.5)
+_WITHIN_REACH = 4
+"""Stricter anneals seldom lower the narrow rock between the walls by more than this factor."""
 
 
-class Designer:
-    """`shells` are nested pits from the smallest, by block. The last phase ends at the last of them."""
+def best_design(
+    grid: PitGrid,
+    estimate: NpvEstimate,
+    network: Network,
+    shells: Sequence[Mask],
+    count: int,
+    tolerance: float | None,
+    clock: Budget,
+) -> Ints:
+    """A design of `count` phases, of which some may be empty. `shells` are nested closures inside the final pit.
 
-    def __init__(
-        self, network: Network, shells: Sequence[Mask], widths: tuple[Width, Width | None], monitor: Monitor
-    ) -> None:
-        self._network, self._widths, self._monitor = network, widths, monitor
-        self._shells = [PackedMask.of(needed(network.graph, network.node_mask(shell))) for shell in shells]
-        self._final = shells[-1]
-        self._mended: dict[Design, PackedMask] = {}
+    `tolerance` is the share of the rock that may be narrow. With None, the grid's width is only preferred.
+    """
+    unavoidable, total = grid.narrow_tonnes(design_of([grid.final]), 1), grid.table[:, ROCK].sum()
+    allowed = math.inf if tolerance is None else max(tolerance * total, unavoidable * (1 + 1e-12))
+    loose = _Designer(grid, estimate, count, delay_cost(grid, estimate) / 4)
+    strict = replace(loose, allowed=allowed)
+    coarse = CoarseGrid(grid, network, max(1, math.ceil(math.sqrt(len(grid.nodes) / _COARSE_BLOCKS) - 0.2)))
+    rough = replace(loose, grid=coarse.grid).rough([coarse.coarsened(shell) for shell in shells], clock.share(0.5))
+    found = [grid.keeping_pit_width(coarse.refined(design, count)) for design in rough]
+    design = found[0]
+    for strictness in _STRICTNESSES:
+        found.append(design := loose.polished(design, _FINE.stricter(strictness), clock.share(0.7)))
+        narrow = grid.narrow_tonnes(design, count)
+        if narrow <= allowed or narrow - unavoidable > _WITHIN_REACH * (allowed - unavoidable) or clock.is_out():
+            break
+    if narrow > allowed:
+        found += strict.mended(shells, design, found, clock)
+    found.append(grid.keeping_pit_width(even_design(grid, shells, count)))
+    return joined(grid, max(found, key=strict.merit), count, strict.merit, clock)
 
-    def best(self, start: Sequence[int], worth: Callable[[Ints], float], tolerance: float) -> tuple[list[int], Ints]:
-        """As many phases as `start` has shells, if the width allows: their shells, and each block's phase.
 
-        `tolerance` is the share of the rock that may stay narrow for the sake of a `PhaseNpv`.
-        """
+@dataclass(frozen=True)
+class _Designer:
+    grid: PitGrid
+    estimate: NpvEstimate
+    count: int
+    narrow_cost: float
+    """For each narrow tonne."""
+    allowed: float = math.inf
+    """The tonnes that may be narrow."""
 
-        @cache
-        def merit(design: Design) -> tuple[int, float]:
-            self._monitor.raise_if_stopped()
-            shells, numbers = self._phases(design)
-            return len(shells), worth(numbers)
+    def merit(self, design: Ints) -> tuple[float, int, float]:
+        """In this order: no more narrow rock than is allowed, all the phases, and the NPV less the costs of shape."""
+        grid, count = self.grid, self.count
+        npv, narrow = self.estimate.best_leads(grid.sums(design, count))[0], grid.narrow_tonnes(design, count)
+        pieces = np.array(piece_counts(grid, design, count))
+        cost = _COST_OF_A_PIECE * pieces.sum() + _COST_OF_TOO_MANY * np.maximum(pieces - _MOST_PIECES, 0).sum()
+        worth = npv - cost * abs(npv) if np.isfinite(npv) else npv
+        return min(self.allowed - narrow, 0), int(np.count_nonzero(pieces)), worth - self.narrow_cost * narrow
 
-        design = self._climb(tuple((shell, None) for shell in start), (None,), merit)
-        mended = ((*((shell, way) for shell, _ in design[:-1]), design[-1]) for way in WAYS)
-        strict = self._climb(max(mended, key=merit), WAYS, merit)
-        if isinstance(worth, PhaseNpv) and len(design) > 1 and np.isfinite(merit(design)[1]):
-            for walls, strictnesses in ((design, _STRICTNESSES), (strict, _STRICTNESSES[-1:])):
-                for shells, numbers in self._annealed(walls, worth, strictnesses):
-                    narrow, allowed = self._narrow_and_allowed(numbers, worth, tolerance)
-                    if (len(shells), worth(numbers)) <= merit(strict) or narrow > _WITHIN_REACH * allowed:
-                        break
-                    if narrow <= allowed:
-                        return shells, numbers
-        return self._phases(strict)
+    def rough(self, shells: Sequence[Mask], clock: Budget) -> list[Ints]:
+        """Designs from the best: one from the even phases of the shells, and the others from those of directions."""
+        nests = [shells, *directional_pits(self.grid, clock.share(0.3))]
+        search = WallSearch(self.grid, self.estimate, [pit for nest in nests for pit in nest], self.count)
+        of_shells, *starts = (even_design(self.grid, nest, self.count) for nest in nests)
+        starts.sort(key=search.merit, reverse=True)
+        found = list[Ints]()
+        for start in [*starts[:1], of_shells, *starts[1:]][: min(_STARTS, len(self.grid.nodes) // _BLOCKS_A_START + 1)]:
+            if not found or not clock.is_out():
+                found.append(self.polished(search.improved(start, clock.share(0.6)), _COARSE, clock.share(0.8)))
+        return sorted(found, key=self.merit, reverse=True)
 
-    def _annealed(
-        self, design: Design, npv: PhaseNpv, strictnesses: Sequence[float]
-    ) -> Iterator[tuple[list[int], Ints]]:
-        """Each anneal goes on from the one before."""
-        (width, pit_width), pits = self._widths, self._pits(design)
-        for strictness in strictnesses:
-            pits = annealed(self._network, width, npv, pits, strictness, self._monitor)
-            if pit_width is not None:
-                pits[:-1] = (trimmed(self._network.graph, pit_width, pit) for pit in pits[:-1])
-            yield self._numbered(design, pits)
+    def polished(self, design: Ints, cooling: Cooling, clock: Budget) -> Ints:
+        """The design annealed, and with its stray pieces joined."""
+        cooling = cooling._replace(stages=min(cooling.stages, len(self.grid.nodes) // _BLOCKS_A_STAGE + 3))
+        design = annealed(self.grid, self.estimate, design, self.count, cooling, clock.share(0.8))
+        return joined(self.grid, self.grid.keeping_pit_width(design), self.count, self.merit, clock)
 
-    def _narrow_and_allowed(self, numbers: Ints, npv: PhaseNpv, tolerance: float) -> tuple[float, float]:
-        """Tonnes. What is narrow in the final pit itself counts too, but is never held against the phases by itself."""
-        network, tonnes = self._network, npv.table[ROCK]
+    def mended(self, shells: Sequence[Mask], start: Ints, others: Sequence[Ints], clock: Budget) -> Iterator[Ints]:
+        """Designs without slivers: one among the walls of all these, from `start`, and one among the shells alone."""
+        grid, count = self.grid, self.count
 
-        def narrow(blocks: Mask) -> float:
-            return float(tonnes @ self._widths[0].narrow(network.node_mask(blocks))[network.cells[npv.blocks]])
+        def tonnes(pit: Mask) -> float:
+            return float(grid.table[:, ROCK] @ pit[grid.nodes])
 
-        found = sum(narrow(numbers == number) for number in range(1, numbers.max() + 1))
-        return found, max(tolerance * tonnes.sum(), narrow(self._final) * (1 + 1e-12))
-
-    def _climb(
-        self, design: Design, ways: Sequence[str | None], merit: Callable[[Design], tuple[int, float]]
-    ) -> Design:
-        allowed = max(_WORK / self._network.graph.size, _LEAST_MENDS_A_WALL * (len(design) - 1))
-        while True:
-            before = design
-            for wall in reversed(range(len(design) - 1)):
-                for other in self._others(design, wall, ways):
-                    if len(self._mended) > allowed:
-                        return design
-                    count, worth = merit(design)
-                    if merit(other) > (count, worth + _GAIN * abs(worth) if np.isfinite(worth) else worth):
-                        design = other
-            if design == before:
-                return design
-
-    def _others(self, design: Design, wall: int, ways: Sequence[str | None]) -> Iterator[Design]:
-        """The designs that differ in one wall, from the nearest."""
-        between = range(design[wall - 1][0] + 1 if wall else 0, design[wall + 1][0])
-        for shell in sorted(between, key=lambda shell: abs(shell - design[wall][0])):
-            yield from ((*design[:wall], (shell, way), *design[wall + 1 :]) for way in ways)
-
-    def _phases(self, design: Design) -> tuple[list[int], Ints]:
-        return self._numbered(design, self._pits(design))
-
-    def _pits(self, design: Design) -> list[Mask]:
-        return [self._pit(design[wall:]).unpack() for wall in range(len(design))]
-
-    def _numbered(self, design: Design, pits: Sequence[Mask]) -> tuple[list[int], Ints]:
-        """The shells, and each block's phase. A phase that is left without rock is dropped."""
-        network, shells = self._network, list[int]()
-        numbers = np.zeros(len(self._final), np.uint16)
-        for (shell, _), pit in zip(design, pits, strict=True):
-            added = pit[network.cells] & self._final & (numbers == 0)
-            if (added & network.rock).any():
-                shells.append(shell)
-            numbers[added] = len(shells)
-        return shells, numbers
-
-    def _pit(self, walls: Design) -> PackedMask:
-        """The closure inside the first of these walls."""
-        shell, way = walls[0]
-        if way is None:
-            return self._shells[shell]
-        if walls not in self._mended:
-            width, pit_width = self._widths
-            divider = Divider(self._network.graph, width, self._pit(walls[1:]).unpack(), pit_width)
-            self._mended[walls] = PackedMask.of(divider.inner(self._shells[shell].unpack(), way))
-        return self._mended[walls]
+        walls = [start <= wall for wall in range(count - 1)]
+        rivals = [other <= wall for other in others if other is not start for wall in range(count - 1)]
+        pits = [*sorted([*walls, *rivals, *shells], key=tonnes), grid.final]
+        ends = [at for at, pit in enumerate(pits) if any(pit is wall for wall in (*walls, grid.final))]
+        nest = [*shells, grid.final]
+        for choices, first in ((pits, ends), (nest, even_phases(np.array([tonnes(pit) for pit in nest]), count))):
+            design = mended(grid, choices, first, count, self.merit, clock.share(0.5))
+            yield joined(grid, design, count, self.merit, clock.share(0.5))
+            if clock.is_out():
+                return

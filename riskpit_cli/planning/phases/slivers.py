@@ -6,18 +6,77 @@ their slopes take along. So it comes to an end, the inner pit is always a closur
 Only the blocks that are narrow in the outer pit itself stay so. Masks are by node.
 """
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from riskpit_cli.closure import Graph, dependents, needed
 from riskpit_cli.mine.widths import Square
+from riskpit_cli.planning.phases.grid import PitGrid, design_of
+from riskpit_cli.solvers.pit import PackedMask
 from riskpit_cli.solvers.widths import Width, trimmed
-from riskpit_cli.support.arrays import Mask
+from riskpit_cli.support.arrays import Ints, Mask
+from riskpit_cli.support.clock import Clock
 
 WAYS = ("to the nearer width", "to the pushback", "to the inner pit")
 """Who gets the ground beside a sliver. The first gives away slivers under half the width, and widens the others."""
+_WORK, _LEAST_MENDS_A_WALL = 1e7, 6
+"""The cells of all the walls that are mended. It bounds the search on a large model, whatever the machine."""
+Walls = tuple[tuple[int, str], ...]
+"""The pit and the way of each wall, from the innermost."""
+
+
+def mended(
+    grid: PitGrid,
+    pits: Sequence[Mask],
+    start: Sequence[int],
+    count: int,
+    merit: Callable[[Ints], tuple[float, ...]],
+    clock: Clock,
+) -> Ints:
+    """A design of `count` phases without slivers, near some of these closures. They rise in size to the final pit.
+
+    Walls are mended from the outside in, each within the mended pit beyond it. From the pits at `start`, the search
+    changes the pit or the way of one wall at a time, while that raises the `merit`.
+    """
+
+    @cache
+    def inside(walls: Walls) -> PackedMask:
+        if not walls:
+            return PackedMask.of(grid.final)
+        divider = Divider(grid.graph, grid.width, inside(walls[1:]).unpack(), grid.pit_width)
+        return PackedMask.of(divider.inner(pits[walls[0][0]], walls[0][1]))
+
+    def design(walls: Walls) -> Ints:
+        return design_of([inside(walls[wall:]).unpack() for wall in range(count)])
+
+    @cache
+    def worth(walls: Walls) -> tuple[float, ...]:
+        clock.monitor.raise_if_stopped()
+        return merit(design(walls))
+
+    def others(walls: Walls, wall: int) -> Iterator[Walls]:
+        """Those that differ in one wall, from the nearest."""
+        ends = [-1, *(pit for pit, _ in walls), len(pits) - 1]
+        for pit in sorted(range(ends[wall] + 1, ends[wall + 2]), key=lambda pit: abs(pit - ends[wall + 1])):
+            yield from ((*walls[:wall], (pit, way), *walls[wall + 1 :]) for way in WAYS)
+
+    def best_of(first: Walls, rivals: Iterator[Walls]) -> Walls:
+        for rival in rivals:
+            if inside.cache_info().currsize <= allowed and not clock.is_out() and worth(rival) > worth(first):
+                first = rival
+        return first
+
+    allowed = max(_WORK / grid.graph.size, _LEAST_MENDS_A_WALL * (len(start) - 1))
+    alike = (tuple((pit, way) for pit in start[:-1]) for way in WAYS)
+    best, before = best_of(next(alike), alike), None
+    while best != before:
+        before = best
+        for wall in reversed(range(len(best))):
+            best = best_of(best, others(best, wall))
+    return design(best)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
-"""Phases with a width, checked block by block from the definitions."""
+"""Designed phases, checked block by block from the definitions."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,8 +9,9 @@ from scipy.sparse.csgraph import connected_components
 
 import riskpit_cli
 from riskpit_cli.mine.mine import open_mine
-from riskpit_cli.planning.phases import annealing, choose_phases, estimate, phase_shapes
-from riskpit_cli.planning.phases.estimate import PhaseNpv
+from riskpit_cli.mine.widths import Square
+from riskpit_cli.planning.phases import choose_phases, design, estimate, phase_shapes, walls
+from riskpit_cli.planning.phases.grid import PitGrid
 from riskpit_cli.planning.shells import choose_shells
 from riskpit_cli.scheduling.planner import plan_schedule
 from riskpit_cli.solvers.spec import NEUTRAL
@@ -24,7 +26,9 @@ SQUARE = (3, 2)
 
 @pytest.fixture(autouse=True)
 def short_anneals(monkeypatch):
-    monkeypatch.setattr(annealing, "_STAGES", 4)
+    """The coarse grid is used too, though the deposit is small."""
+    monkeypatch.setattr(design, "_COARSE_BLOCKS", 300)
+    monkeypatch.setattr(walls, "_LINES", 3)
     monkeypatch.setattr(estimate, "_STEPS", 60)
 
 
@@ -34,10 +38,22 @@ def deposit(tmp_path_factory):
     return Deposit(tmp_path_factory.mktemp("phases"), shape=(22, 14, 5), scenarios=4, settings=settings)
 
 
-def phased(deposit, *settings):
+def phased(deposit, *settings, time_limit=None):
     config = riskpit_cli.load_config(deposit.config, settings)
     mine, shells = open_mine(config), choose_shells(config, riskpit_cli.sweep(config, jobs=1))
-    return mine, shells.final.mask, choose_phases(mine, shells, Monitor())
+    return mine, shells.final.mask, choose_phases(mine, shells, Monitor(), time_limit)
+
+
+def estimated_npv(mine, numbers):
+    grid, blocks = PitGrid.of(mine, numbers > 0, Square(1, 1))
+    npv = estimate.NpvEstimate(mine, blocks, mine.config.schedule.periods, Clock(Monitor()))
+    by_node = np.zeros(grid.graph.size, np.int16)
+    by_node[grid.nodes] = numbers[blocks] - 1
+    return npv.best_leads(replace(grid, table=npv.table).sums(by_node, int(numbers.max())))[0]
+
+
+def scheduled(mine, phases):
+    return plan_schedule(mine, mine.config.schedule, NEUTRAL, Clock(Monitor()), phases=phases.numbers)
 
 
 def narrow(deposit, blocks):
@@ -54,12 +70,18 @@ def pieces(deposit, blocks):
 
 
 @pytest.mark.parametrize(
-    ("settings", "tolerance"),
-    [([], 0.02), ([], 0), (["widths.pit=30"], 0.1), (["schedule=null"], 0)],
+    ("settings", "tolerance", "time_limit"),
+    [
+        ([], 0.02, None),
+        ([], 0, None),
+        (["widths.pit=30"], 0.1, None),
+        (["widths.pit=30"], 0.02, 0),
+        (["schedule=null"], 0, None),
+    ],
 )
-def test_phases_divide_the_final_pit_and_keep_slopes_and_widths(deposit, settings, tolerance):
-    mine, final, phases = phased(deposit, *settings, f"widths.phase_tolerance={tolerance}")
-    assert len(phases.labels) > 1
+def test_phases_divide_the_final_pit_and_keep_slopes_and_widths(deposit, settings, tolerance, time_limit):
+    mine, final, phases = phased(deposit, *settings, f"widths.phase_tolerance={tolerance}", time_limit=time_limit)
+    assert len(phases.labels) > 1 and phases.cut_short == (time_limit == 0)
     assert np.array_equal(phases.numbers > 0, final)
     rise = deposit.centres[None, final] - deposit.centres[final, None]
     above = np.hypot(rise[..., 0], rise[..., 1]) <= rise[..., 2]
@@ -69,7 +91,7 @@ def test_phases_divide_the_final_pit_and_keep_slopes_and_widths(deposit, setting
         own = phases.numbers == number
         found += shape["narrow_rock"]
         assert shape["narrow_rock"] == deposit.tonnage[narrow(deposit, own)].sum()
-        assert shape["pieces"] == pieces(deposit, own)
+        assert shape["pieces"] == pieces(deposit, own) <= 3
         assert "widths.pit=30" not in settings or not narrow(deposit, final & (phases.numbers <= number)).any()
     assert found <= max(tolerance * deposit.tonnage[final].sum(), deposit.tonnage[narrow(deposit, final)].sum())
 
@@ -77,12 +99,48 @@ def test_phases_divide_the_final_pit_and_keep_slopes_and_widths(deposit, setting
 def test_a_tolerance_buys_npv_and_the_estimate_is_near_the_schedule(deposit):
     worths = []
     for tolerance in (0, 0.1):
-        mine, final, phases = phased(deposit, "schedule.unit=bench_phase", f"widths.phase_tolerance={tolerance}")
-        plan = plan_schedule(mine, mine.config.schedule, NEUTRAL, Clock(Monitor()), phases=phases.numbers)
+        mine, _, phases = phased(deposit, "schedule.unit=bench_phase", f"widths.phase_tolerance={tolerance}")
+        plan = scheduled(mine, phases)
         assert plan.objective == pytest.approx(plan.details["evenly_spread"], rel=0.005)
-        assert PhaseNpv(mine, final, Monitor())(phases.numbers) / 1.15 == pytest.approx(plan.objective, rel=0.02)
+        assert estimated_npv(mine, phases.numbers) == pytest.approx(plan.objective, rel=0.02)
         worths.append(plan.objective)
     assert worths[1] > worths[0]
+
+
+def test_one_large_step_is_split_for_more_npv_than_the_shells_give(deposit):
+    few = ("widths.phase=null", "sweep.revenue_factors=[0.4, 1]", "schedule.phases=3")
+    (_, _, shells), (mine, _, split) = (phased(deposit, *few, *more) for more in ([], ["schedule.unit=bench_phase"]))
+    assert (len(shells.labels), len(split.labels)) == (2, 3)
+    assert all(pieces(deposit, split.numbers == number) <= 3 for number in (1, 2, 3))
+    assert scheduled(mine, split).objective > 1.01 * scheduled(mine, shells).objective
+    others = ("schedule.stockpile={rehandling_cost: 1}", "risk={measure: cvar, alpha: 0.5}")
+    assert np.array_equal(phased(deposit, *few, "schedule.unit=bench_phase", *others)[2].numbers, split.numbers)
+
+
+@pytest.mark.parametrize(
+    ("setting", "same"),
+    [
+        ("resources={trucks: {per_tonne: 2, max: 8e5}}", "mining_rate=4e5"),
+        ("resources={grinding: {per_tonne: 3, max: 3e5, process: mill}}", "processing_rate=1e5"),
+        ("lead={min: 5}", "lead={min: 50}"),
+    ],
+)
+def test_the_estimate_keeps_to_the_other_rules(deposit, setting, same):
+    mine, _, phases = phased(deposit, "widths.phase=null", "schedule.phases=3")
+    mines = (
+        open_mine(riskpit_cli.load_config(deposit.config, ["schedule.unit=bench_phase", f"schedule.{each}"]))
+        for each in (setting, same)
+    )
+    ruled, alike = (estimated_npv(each, phases.numbers) for each in mines)
+    assert ruled == pytest.approx(alike, rel=0.005) and ruled <= estimated_npv(mine, phases.numbers)
+
+
+def test_the_estimate_follows_the_price_factors(deposit):
+    _, _, phases = phased(deposit, "widths.phase=null", "schedule.phases=3")
+    settings = ("schedule.price_factors={cu: [1.1]}", "economics.elements.cu.price=5500", "schedule.gap=0.1")
+    mines = (open_mine(riskpit_cli.load_config(deposit.config, [each])) for each in settings)
+    by_factor, by_price, plain = (estimated_npv(mine, phases.numbers) for mine in mines)
+    assert by_factor - plain == pytest.approx(by_price - plain, rel=0.15)
 
 
 def test_a_width_that_does_not_fit_says_so(riskpit, deposit):

@@ -1,0 +1,98 @@
+"""Joining the stray pieces of a phase to other phases. Blocks are of one piece if they share a face."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from riskpit_cli.closure import dependents, needed
+from riskpit_cli.planning.phases.estimate import ROCK
+from riskpit_cli.planning.phases.grid import PitGrid
+from riskpit_cli.support.arrays import Ints, Mask
+from riskpit_cli.support.clock import Clock
+
+_CRUMB, _PASSES = 0.003, 6
+"""Pieces under this share of their phase are first tried all at once."""
+
+
+class _Piece(NamedTuple):
+    share: float
+    """Of its phase's tonnes."""
+    phase: int
+    nodes: Ints
+    neighbours: list[int]
+    """The phases that it touches, from the one that it touches most."""
+
+
+def pieces_of(cells: Mask) -> tuple[Ints, int]:
+    """Each marked cell's piece from 1, and the number of pieces. `cells` is by bench, y and x."""
+    from scipy.ndimage import label
+
+    numbers, count = label(cells)
+    return numbers, int(count)
+
+
+def piece_counts(grid: PitGrid, design: Ints, count: int) -> list[int]:
+    phases = grid.in_box(design, count)
+    return [pieces_of(phases == phase)[1] for phase in range(count)]
+
+
+def joined(grid: PitGrid, design: Ints, count: int, merit: Callable[[Ints], tuple[float, ...]], clock: Clock) -> Ints:
+    """The design, with pieces given to other phases wherever that raises the `merit`.
+
+    Crumbs are tried even if the clock is out, since that is quick.
+    """
+    best = merit(design)
+    for _ in range(_PASSES):
+        before, strays = design, sorted(_strays(grid, design, count), key=lambda piece: piece.share)
+        crumbs = [piece for piece in strays if piece.share < _CRUMB and piece.neighbours]
+        if len(crumbs) > 1:
+            other = _moved(grid, design, [(piece, piece.neighbours[0]) for piece in crumbs])
+            if (found := merit(other)) > best:
+                design, best = other, found
+                continue
+        for piece in strays:
+            if (design[piece.nodes] == piece.phase).all() and not clock.is_out():
+                phases = {*(piece.neighbours or range(count)), piece.phase - 1, piece.phase + 1} - {
+                    -1,
+                    piece.phase,
+                    count,
+                }
+                others = [_moved(grid, design, [(piece, phase)]) for phase in sorted(phases)]
+                best, design = max(
+                    [(best, design), *((merit(other), other) for other in others)], key=lambda pair: pair[0]
+                )
+        if design is before:
+            break
+    return design
+
+
+def _strays(grid: PitGrid, design: Ints, count: int) -> Iterator[_Piece]:
+    """All but the largest piece of each phase."""
+    phases = np.pad(grid.in_box(design, count), 1, constant_values=count)
+    places, (_, ny, nx) = np.flatnonzero(phases < count), phases.shape
+    faces = np.array([1, -1, nx, -nx, nx * ny, -nx * ny])
+    for phase in range(count):
+        numbers = pieces_of(phases == phase)[0].ravel()[places]
+        tonnes = np.bincount(numbers, grid.table[:, ROCK] + 1e-9)[1:]
+        for number in np.argsort(-tonnes, kind="stable")[1:]:
+            rows = np.flatnonzero(numbers == number + 1)
+            touched = np.bincount(phases.ravel()[places[rows, None] + faces].ravel(), minlength=count)[:count]
+            neighbours = [int(other) for other in np.argsort(-touched) if touched[other] and other != phase]
+            yield _Piece(tonnes[number] / tonnes.sum(), phase, grid.nodes[rows], neighbours)
+
+
+def _moved(grid: PitGrid, design: Ints, moves: list[tuple[_Piece, int]]) -> Ints:
+    """The design with each piece in its new phase, and with all that the slopes then take along."""
+    wanted = design.copy()
+    for piece, phase in moves:
+        wanted[piece.nodes] = phase
+    result = design.copy()
+    for wall in range(int(max(design[grid.nodes].max(), wanted[grid.nodes].max()))):
+        pit = design <= wall
+        if (lost := pit & (wanted > wall)).any():
+            pit = ~dependents(grid.graph, ~pit | lost)
+        if (gained := (design > wall) & (wanted <= wall)).any():
+            pit = needed(grid.graph, pit | gained)
+        result += (design <= wall).view(np.int8) - pit.view(np.int8)
+    return grid.keeping_pit_width(result)
