@@ -151,6 +151,21 @@ def test_micromine_says_which_point_of_a_block_its_rows_give(imported, blocks, p
     assert not model.warnings
 
 
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda line: line.replace(",", ";").replace(".", ","),
+        lambda line: line.replace(",", "\t"),
+        lambda line: line.replace(",", ", "),
+        lambda line: '"' + line.replace(",", '","') + '"',
+    ],
+    ids=["semicolons", "tabs", "spaces", "quotes"],
+)
+def test_micromines_header_is_read_however_it_was_saved(imported, save):
+    lines = micromine(SUBS, "Top-Right corner", 0.5, 120, "120,0,0").splitlines()
+    assert_same(imported("\n".join(map(save, lines))), turned(BLOCKS, 120))
+
+
 def test_micromines_header_against_flags_and_rows(imported, refused):
     model = imported(micromine(SUBS, "Top-Right", 0.5), "--corner")
     assert_same(model)

@@ -65,14 +65,15 @@ def _micromine(table: SourceTable, job: Job) -> Stated | None:
     A rotated model has a further line: its turns about z, x and y, and then their pivot.
     """
     line = re.compile(rf"{_NUMBER},({_NUMBER})," * 3 + "([^,]*)")
-    grid = next(filter(None, map(line.fullmatch, table.preamble[1:])), None)
+    lines = [_with_plain_commas(text) for text in table.preamble[1:]]
+    grid = next(filter(None, map(line.fullmatch, lines)), None)
     if not grid or min(size := tuple(map(float, grid.groups()[:3]))) <= 0:
         return None
-    turn = next(filter(None, map(re.compile(",".join([f"({_NUMBER})"] * 6) + ",*").fullmatch, table.preamble)), None)
+    turn = next(filter(None, map(re.compile(",".join([f"({_NUMBER})"] * 6)).fullmatch, lines)), None)
     about_z, about_x, about_y = map(float, turn.groups()[:3]) if turn else (0.0, 0.0, 0.0)
     if about_x % 360 or about_y % 360:
         raise tilted(table.path)
-    written, corner = grid[4].strip(' "'), job.options.corner
+    written, corner = grid[4], job.options.corner
     point = next((point for words, point in _MICROMINE_POINTS.items() if re.search(words, written, re.I)), None)
     if point is None and not corner:
         job.monitor.warn(
@@ -84,6 +85,16 @@ def _micromine(table: SourceTable, job: Job) -> Stated | None:
         job.monitor.warn(f"{table.path}: its header says '{written}', but --corner makes rows the lowest corners.")
         point = None
     return Stated(size=size, azimuth=about_z or None, point=point)
+
+
+def _with_plain_commas(line: str) -> str:
+    """A line's cells with a comma between each two, however they were separated, quoted and padded."""
+    line = line.replace('"', "").strip()
+    if separator := re.search(r"[;\t|]", line):
+        cells = line.replace(",", ".").split(separator[0])
+    else:
+        cells = line.split(",") if "," in line else line.split(maxsplit=6)
+    return ",".join(cell.strip() for cell in cells).rstrip(",")
 
 
 def _commented(table: SourceTable) -> Stated:
