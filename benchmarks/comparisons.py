@@ -4,6 +4,7 @@ Times are of solving alone, after the scenarios are read and the kernels compile
 """
 
 import tempfile
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,6 +42,8 @@ class Row(NamedTuple):
 class Case:
     config: Path
     runs: int
+    cpu: bool = False
+    """Time solves in CPU seconds on one thread, which other work on the machine disturbs less."""
 
     def mine(self, *overrides: str) -> Mine:
         return open_mine(load_config(self.config, overrides))
@@ -50,13 +53,15 @@ class Case:
         mine, pits = self.mine(*overrides), []
         for spec in specs:
             prepare(mine, spec, Monitor())
-        seconds = seconds_of(lambda: pits.extend(solve_pits(mine, specs, Workers())))
+        workers = Workers(jobs=1) if self.cpu else Workers()
+        seconds = seconds_of(lambda: pits.extend(solve_pits(mine, specs, workers)), self.cpu)
         if unproven := [pit.label for pit in pits if pit.status != "optimal"]:
             print(f"Not proven: {', '.join(unproven)}")
         return seconds, pits
 
     def seconds(self, spec: PitSpec, *overrides: str) -> float:
-        return self.solved([spec], *overrides)[1][0].seconds
+        seconds, (pit,) = self.solved([spec], *overrides)
+        return seconds if self.cpu else pit.seconds
 
     def command(self, spec: PitSpec) -> Cost:
         risk = f"risk={{measure: {spec.measure}, alpha: {spec.alpha}}}"
@@ -76,12 +81,13 @@ class Peer:
             ix=ix, iy=iy, iz=iz, block_size=model.grid.size, slopes=slopes.angle, n_benches=slopes.benches
         )
 
-    def seconds(self, values: Floats, ours: float) -> float:
+    def seconds(self, values: Floats, ours: float, cpu: bool = False) -> float:
         """Its solver's time for block values whose best pit we found to be worth `ours`."""
         whole, scale = pymineflow.scale_values(values)
+        started = time.process_time()
         result = self.model.solve(whole)
         _require_same(ours, result.value / scale)
-        return result.seconds
+        return time.process_time() - started if cpu else result.seconds
 
 
 def _require_same(ours: float, theirs: float) -> None:
@@ -92,7 +98,7 @@ def _require_same(ours: float, theirs: float) -> None:
 def _peer_closure(case: Case, *overrides: str) -> float:
     mine = case.mine(*overrides)
     (pit,) = solve_pits(mine, [NEUTRAL], Workers())
-    return Peer(mine).seconds(mine.in_sample.mean[mine.network.cells], pit.objective)
+    return Peer(mine).seconds(mine.in_sample.mean[mine.network.cells], pit.objective, case.cpu)
 
 
 def closure(case: Case) -> Iterator[Row]:
@@ -112,7 +118,7 @@ def nested(case: Case) -> Iterator[Row]:
     for spec, result in zip(specs, peer.model.nested_pits(values), strict=True):
         _require_same(objectives[spec], result.value / scale)
     ours, theirs = medians(
-        case.runs, lambda: case.solved(specs)[0], lambda: seconds_of(lambda: peer.model.nested_pits(values))
+        case.runs, lambda: case.solved(specs)[0], lambda: seconds_of(lambda: peer.model.nested_pits(values), case.cpu)
     )
     yield Row("50 revenue factors, 0.22 to 1.2", ours, theirs, "its nested_pits")
 

@@ -1,8 +1,9 @@
 """Time riskpit beside pymineflow, on made-up deposits or on any configs.
 
-    python -m benchmarks.speed [CONFIG ...] [--only closure nested ...] [--runs 3]
+    python -m benchmarks.speed [CONFIG ...] [--only closure nested ...] [--runs 3] [--cpu]
 
 `mip` and `growth` take many minutes, and run only when named. `growth` sets the last config beside the first.
+With `--cpu`, `closure`, `nested`, `averse` and `scenarios` give CPU time on one thread.
 """
 
 import argparse
@@ -29,13 +30,13 @@ DEPOSITS = {
 """Each comparison, and the shape and scenario count of its deposit when no config is given."""
 
 
-def rows(name: str, configs: list[Path], runs: int) -> Iterator[tuple[Path, Row]]:
+def rows(name: str, configs: list[Path], runs: int, cpu: bool) -> Iterator[tuple[Path, Row]]:
     if name == "growth":
         smaller, *_, larger = configs or [generated(MILLION, 50), generated(TEN_MILLION, 50)]
         yield from ((larger, row) for row in comparisons.growth(Case(larger, runs), Case(smaller, runs)))
         return
     for config in configs or [generated(*DEPOSITS[name])]:
-        yield from ((config, row) for row in getattr(comparisons, name)(Case(config, runs)))
+        yield from ((config, row) for row in getattr(comparisons, name)(Case(config, runs, cpu)))
 
 
 def main() -> None:
@@ -43,11 +44,12 @@ def main() -> None:
     parser.add_argument("configs", nargs="*", type=Path)
     parser.add_argument("--only", nargs="+", choices=[*DEPOSITS, "growth"], default=list(DEPOSITS)[:-1])
     parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--cpu", action="store_true")
     options = parser.parse_args()
     logging.disable(logging.WARNING)
     print("| Config | Work | riskpit | Beside | Its figure | Ratio |\n|---|---|--:|---|--:|--:|")
     for name in options.only:
-        for config, (work, ours, other, against, unit) in rows(name, options.configs, options.runs):
+        for config, (work, ours, other, against, unit) in rows(name, options.configs, options.runs, options.cpu):
             figures = f"{ours:.3g} {unit} | {against} | {other:.3g} {unit} | {ours / other:.2f}"
             print(f"| {config.name} | {work} | {figures} |", flush=True)
 

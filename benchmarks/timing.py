@@ -26,10 +26,12 @@ def process_cost(*arguments: object) -> Cost:
     return Cost(*map(float, report.stdout.split()))
 
 
-def seconds_of(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
+def seconds_of(work: Callable[[], object], cpu: bool = False) -> float:
+    """By the wall clock, or with `cpu` the time that this process spent on a core."""
+    now = time.process_time if cpu else time.perf_counter
+    started = now()
     work()
-    return time.perf_counter() - started
+    return now() - started
 
 
 def medians(runs: int, *measures: Callable[[], float]) -> list[float]:
