@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskpit_cli.scheduling.blocks.pricing import credits
-from riskpit_cli.scheduling.blocks.search import FIND_SCHEDULE, QUICK_BOUND, round_relaxation
+from riskpit_cli.scheduling.blocks.steps import FIND_SCHEDULE, QUICK_BOUND, round_relaxation
 from riskpit_cli.scheduling.capacities import Capacities, Kind
 from riskpit_cli.scheduling.incumbent import Silent
 from riskpit_cli.scheduling.life import Life
