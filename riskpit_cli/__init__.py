@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from riskpit_cli.api.schedules import schedule, schedules
     from riskpit_cli.api.simulation import composite, simulate, update
     from riskpit_cli.api.solutions import score_solution
+    from riskpit_cli.api.studies import study
     from riskpit_cli.config import Config, load_config
     from riskpit_cli.drilling.results import Drilling
     from riskpit_cli.reports.report import Report
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from riskpit_cli.scoring.evaluation import Evaluation
     from riskpit_cli.solvers.pit import Pit, Pits
     from riskpit_cli.store.folder import Results
+    from riskpit_cli.studies.results import Study
     from riskpit_cli.support.errors import InputError, Interrupted, RiskpitError, SolverError
     from riskpit_cli.support.monitor import Monitor
     from riskpit_cli.version import __version__
@@ -40,6 +42,7 @@ __all__ = [
     "Schedule",
     "Schedules",
     "SolverError",
+    "Study",
     "__version__",
     "check",
     "composite",
@@ -58,6 +61,7 @@ __all__ = [
     "simulate",
     "solve",
     "stored",
+    "study",
     "sweep",
     "tune",
     "update",
@@ -74,6 +78,7 @@ _HOMES = (
     "api.drilling",
     "api.results",
     "api.solutions",
+    "api.studies",
     "scoring.evaluation",
     "reports.report",
 )

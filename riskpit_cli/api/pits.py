@@ -35,12 +35,14 @@ def check(config: ConfigOrPath, *, monitor: Monitor | None = None) -> dict[str, 
     from riskpit_cli.mine.description import describe
     from riskpit_cli.scheduling.requirements import check_blend, check_rules
     from riskpit_cli.solvers.widths.formulation import check_width
+    from riskpit_cli.studies.assembly import check_study
 
     with opened(config, 1, monitor) as (mine, workers):
         check_width(mine)
         mine.check_unused_scenarios()
         check_rules(mine, mine.config.schedule or ScheduleSettings())
         check_blend(mine, workers.monitor)
+        check_study(mine, to_solve=False)
         figures = block_figures(mine.valuer, mine.sample, list(mine.config.economics.elements), workers.monitor)
         return describe(mine, figures, workers.monitor) | {"pit": PitSpec.of(mine.config.risk).label}
 

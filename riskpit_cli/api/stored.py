@@ -5,11 +5,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
-from riskpit_cli.api.pits import ConfigOrPath, as_config, evaluated, working
+from riskpit_cli.api.pits import ConfigOrPath, as_config, checked_plans, evaluated, working
+from riskpit_cli.api.studies import studied
 from riskpit_cli.config import Config
 from riskpit_cli.drilling.options import DrillOptions
 from riskpit_cli.drilling.results import Drilling
-from riskpit_cli.mine.samples import OutOfSample
+from riskpit_cli.mine.samples import OutOfSample, chosen_sample
 from riskpit_cli.resumable.pits import PitRun
 from riskpit_cli.resumable.schedules import ScheduleRun
 from riskpit_cli.runs.fingerprint import input_checksums
@@ -18,10 +19,11 @@ from riskpit_cli.runs.workers import Workers
 from riskpit_cli.store import merging
 from riskpit_cli.store.checkpoints import resuming
 from riskpit_cli.store.drilling import DRAWING, TRUTHS, drilling_files, read_drilling, require_free_for_drilling
-from riskpit_cli.store.folder import Results, write_files
+from riskpit_cli.store.folder import OF_STUDY, WHAT_IF, Results, require_results, write_files
 from riskpit_cli.store.lock import catch_up, holding
-from riskpit_cli.store.provenance import stored_results
+from riskpit_cli.store.provenance import is_what_if, stored_results
 from riskpit_cli.store.scores import score_files
+from riskpit_cli.support.csvfiles import csv_bytes
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.monitor import Monitor, recorded_warnings
 
@@ -30,8 +32,10 @@ if TYPE_CHECKING:
     from riskpit_cli.mine.mine import Mine
     from riskpit_cli.model import BlockModel
     from riskpit_cli.reports.report import Report
+    from riskpit_cli.scheduling.schedule import Schedule
     from riskpit_cli.scoring.evaluation import Evaluation
     from riskpit_cli.simulation.updating import Update
+    from riskpit_cli.studies.results import Study
 
 
 class Options(TypedDict, total=False):
@@ -89,11 +93,46 @@ def schedule(
         return ScheduleRun(config, workers, overwrite).solve(alphas, measure)
 
 
-def evaluate(
-    config: ConfigOrPath, *, out_of_sample: OutOfSample = False, **options: Unpack[Options]
-) -> tuple[Results, "Evaluation"]:
-    """`riskpit evaluate`: all that the folder holds, and its scores."""
+def study(
+    config: ConfigOrPath,
+    *,
+    out_of_sample: OutOfSample | None = None,
+    overwrite: bool = False,
+    **options: Unpack[Options],
+) -> "Study":
+    """`riskpit study`. Scores are on the held-out scenarios if there are any, unless `out_of_sample` says otherwise."""
     with _with_mine(_with_folder(config), options) as (mine, workers):
+        from riskpit_cli.resumable.study import solve_study
+        from riskpit_cli.studies.assembly import check_study
+
+        check_study(mine)
+        sample = chosen_sample(mine.config, mine.sample, out_of_sample)
+        solve_study(mine, workers, overwrite, options.get("wait", False))
+        results = stored_results(mine, workers.monitor)
+        made = studied(mine, results.schedules, results.pits, sample, workers)
+        tables = {f"{name}.csv": csv_bytes(rows) for name, rows in made.tables.items() if rows}
+        write_files(mine.config.output, score_files(made.evaluation) | tables, sorted(set(OF_STUDY) - set(tables)))
+        return made
+
+
+def evaluate(
+    config: ConfigOrPath, *, out_of_sample: OutOfSample = False, what_if: bool = False, **options: Unpack[Options]
+) -> tuple[Results, "Evaluation"]:
+    """`riskpit evaluate`: all that the folder holds, and its scores.
+
+    With `what_if`, plans that were made under other prices or costs are scored too, into the folder `what_if`.
+    """
+    with _with_mine(_with_folder(config), options) as (mine, workers):
+        if what_if and is_what_if(mine):
+            results, folder = require_results(mine.config.output), mine.config.output / WHAT_IF
+            evaluation = evaluated(mine, *checked_plans(mine, results), out_of_sample, workers)
+            with holding(folder, workers.monitor):
+                write_files(folder, score_files(evaluation))
+            workers.monitor.warn(
+                f"{mine.config.output}: its plans were made under other prices or costs. They are scored as they "
+                f"stand, with destinations chosen again, into {folder}. Solving again may find better ones."
+            )
+            return results, evaluation
         results = stored_results(mine, workers.monitor)
         evaluation = evaluated(mine, results.pits, results.schedules, out_of_sample, workers)
         write_files(mine.config.output, score_files(evaluation))
@@ -168,7 +207,12 @@ def export(
         if "dxf" in formats and not chosen.by_name:
             drilling = read_drilling(mine.config.output, results.header["checksums"], workers.monitor)
             chosen = chosen._replace(drilling=drilling)
-        return write_exports(mine, chosen, formats, workers.monitor, catch_up)
+
+        def study_of(schedule: "Schedule") -> "Study":
+            sample = chosen_sample(mine.config, mine.sample, None)
+            return studied(mine, results.schedules, results.pits, sample, workers, only=schedule)
+
+        return write_exports(mine, chosen, formats, workers.monitor, catch_up, study_of)
 
 
 def merge(

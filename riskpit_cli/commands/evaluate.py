@@ -1,5 +1,6 @@
 """`riskpit evaluate`."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,9 @@ from riskpit_cli.support.words import counted
 
 if TYPE_CHECKING:
     from riskpit_cli.api.solutions import ScoredSolution
+
+_MONEY_KEYS = r"economics\.|schedule\.((capital|fixed|closure|stockpile\.rehandling)_cost|discount|price_factors)"
+"""What --set may change without a new solve."""
 
 
 @click.command("evaluate")
@@ -34,14 +38,16 @@ def command(
     """Score every pit and schedule in the output folder.
 
     Writes statistics.csv and profits.csv, and compares each pit with perfect information and the neutral pit.
-    Schedules go into schedule_statistics.csv and schedule_npvs.csv, and are compared with the one on mean grades and
-    the one of the best expected NPV.
+    Schedules go into schedule_statistics.csv, schedule_npvs.csv and cash_flow.csv, and are compared with the one on
+    mean grades and the one of the best expected NPV. With --set on a price or a cost, the stored plans are scored under
+    it, into the folder what_if.
 
     \b
     Examples:
       riskpit evaluate config.yaml
       riskpit evaluate config.yaml --out-of-sample
       riskpit evaluate config.yaml --out-of-sample fresh.h5
+      riskpit evaluate config.yaml --out-of-sample --set economics.elements.cu.price=3.5
       riskpit evaluate kd.yaml --solution kd.sol
     """
     config = session.config(config_path, overrides, output)
@@ -52,7 +58,8 @@ def command(
         return
     from riskpit_cli.api import stored
 
-    results, evaluation = stored.evaluate(config, out_of_sample=out_of_sample, **session.options)
+    what_if = any(re.match(_MONEY_KEYS, override.strip()) for override in overrides)
+    results, evaluation = stored.evaluate(config, out_of_sample=out_of_sample, what_if=what_if, **session.options)
     from riskpit_cli.reports.schedule_tables import npv_conclusion, npv_tables
     from riskpit_cli.reports.score_tables import score_conclusion, score_tables
 
@@ -64,11 +71,12 @@ def command(
     if schedules := evaluation.of_kind("schedule"):
         data |= {"schedule_statistics": schedules.statistics, "schedule_reasons": schedules.reasons}
         parts.append((npv_tables(schedules), npv_conclusion(schedules)))
+    report = session.on_config("report", *["--out-of-sample", out_of_sample] * isinstance(out_of_sample, Path))
     session.show(
         data,
         *(tables[0] for tables, _ in parts),
         conclusion="\n".join(conclusion for _, conclusion in parts),
-        next_command=session.on_config("report", *["--out-of-sample", out_of_sample] * isinstance(out_of_sample, Path)),
+        next_command="" if what_if else report,  # a report takes no plans that were made under other prices
         details=[table for tables, _ in parts for table in tables[1:]],
     )
 

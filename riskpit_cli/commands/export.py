@@ -40,6 +40,7 @@ def command(
     dxf, obj    the surface and bench outlines of each pit, and at the end of each period
     mps         the optimisation model of the config's `risk`, or of one --pit
     minelib     one schedule, as export.sol
+    xlsx        one schedule's study: assumptions, schedule, cash flow, reserves, sensitivities and cases
 
     \b
     Examples:

@@ -23,6 +23,7 @@ COMMANDS = (
     "tune",
     "schedule",
     "evaluate",
+    "study",
     "drill",
     "report",
     "export",
@@ -73,6 +74,7 @@ def main() -> None:
       riskpit sweep demo/config.yaml --alphas auto --revenue-factors 0.4:1:0.1
       riskpit schedule demo/config.yaml
       riskpit evaluate demo/config.yaml --out-of-sample
+      riskpit study demo/config.yaml
 
     \b
     Exit codes: 0 done, 2 bad input, 3 not proven (with --strict), 124 out of --time-budget,

@@ -18,8 +18,8 @@ MAX_PERIODS = 1000
 USUAL_PHASES = 3
 LARGEST_PRICE_FACTOR = 20
 _OWN_COLUMNS = (
-    "(rock|ore|waste|cash|stocked|reclaimed|mining_rate|processing_rate)"
-    "|(feed|grade|blend|cut_off|metal|recovered|stock|dump|mined_metal)(_.*)?"
+    "(rock|ore|waste|cash|royalty|(mining|processing|rehandling)_cost|stocked|reclaimed|mining_rate|processing_rate)"
+    "|(revenue|feed|grade|blend|cut_off|metal|recovered|stock|dump|mined_metal)(_.*)?"
 )
 Rate = float | tuple[float, ...]
 """Tonnes a period: one number, or one for each period, where the last repeats."""
@@ -208,6 +208,9 @@ class ScheduleSettings(Section):
                 if name not in economics.elements:
                     fix = suggest(name, economics.elements) if economics.elements else "Ready-made values have none."
                     raise Invalid(f"names no element of `economics`. {fix}", "schedule", key, name)
+        for name in self.other_model_price_factors.keys() - self.price_factors.keys():
+            message = f"has no meaning unless price_factors names {name} too. Add that, even as [1], or remove it."
+            raise Invalid(message, "schedule", "other_model_price_factors", name)
         check_stockpile_and_blend(self.stockpile, self.blend, economics)
 
     @model_validator(mode="after")

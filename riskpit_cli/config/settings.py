@@ -6,13 +6,14 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from riskpit_cli.config.base import Section, Whole
-from riskpit_cli.config.document import Places
+from riskpit_cli.config.document import Keys, Places
 from riskpit_cli.config.economics import EconomicsSettings
 from riskpit_cli.config.gaussian import GaussianSettings
 from riskpit_cli.config.limits import LimitSettings
 from riskpit_cli.config.risk import RiskSettings, SolverSettings, SweepSettings, check_alpha
 from riskpit_cli.config.schedule import ScheduleSettings
 from riskpit_cli.config.slopes import SlopeSettings
+from riskpit_cli.config.study import StudySettings
 from riskpit_cli.config.widths import WidthSettings
 
 
@@ -44,11 +45,14 @@ class Config(Section):
     """How a pit is found, and when the search ends."""
     schedule: ScheduleSettings | None = None
     """The periods and rates of schedules, and the phases."""
+    study: StudySettings = Field(default=StudySettings(), exclude=True)  # it changes no plan
+    """The sensitivities, cases and reserves of `riskpit study`."""
     output: Path = Path("results")
     """The output folder."""
 
     _places: Places = PrivateAttr(default_factory=lambda: Places("config"))
     _held: Any = PrivateAttr(None)
+    _factors: dict[Keys, Any] = PrivateAttr(default_factory=dict)
 
     @property
     def model_in_memory(self) -> Any:
@@ -59,6 +63,26 @@ class Config(Section):
         config = self.model_copy(update={"model": model.path})
         config._held = model
         return config
+
+    def standing_for(self, other: "Config", places: Places) -> Self:
+        """With the other's model in memory, if it has one, and with its keys written at these places."""
+        config = self.model_copy()
+        config._held, config._places = other._held, places
+        return config
+
+    def with_factor(self, keys: Keys, factor: float | dict[int, float]) -> Self:
+        """For scoring alone: the valuer multiplies this setting by the factor. A price may have one by scenario."""
+        config = self.model_copy()
+        config._factors = self._factors | {keys: factor}
+        return config
+
+    def factor_on(self, *keys: str) -> Any:
+        """That of `with_factor`, or None."""
+        return self._factors.get(keys)
+
+    @property
+    def places(self) -> Places:
+        return self._places
 
     @property
     def has_output(self) -> bool:

@@ -17,6 +17,7 @@ from riskpit_cli.runs.phases import phases_to_show
 from riskpit_cli.scheduling.schedule import Schedule
 from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.solvers.spec import PitSpec
+from riskpit_cli.studies.results import Study
 from riskpit_cli.support.csvfiles import csv_bytes, write_excel_copy
 from riskpit_cli.support.errors import InputError, suggest
 from riskpit_cli.support.files import replacing
@@ -57,10 +58,15 @@ class Chosen(NamedTuple):
 
 
 def write_exports(
-    mine: Mine, chosen: Chosen, formats: Sequence[str], monitor: Monitor, require_held: Callable[[Path], object]
+    mine: Mine,
+    chosen: Chosen,
+    formats: Sequence[str],
+    monitor: Monitor,
+    require_held: Callable[[Path], object],
+    study_of: Callable[[Schedule], Study],
 ) -> list[Exported]:
     """Write export.FORMAT for each format. `require_held` confirms that the folder is still ours to write to."""
-    exporter, files = _Exporter(mine, chosen, monitor), []
+    exporter, files = _Exporter(mine, chosen, monitor, study_of), []
     writers = {name: exporter.writer(name) for name in dict.fromkeys(formats)}
     for name, write in writers.items():
         path = mine.config.output / f"export.{'sol' if name == 'minelib' else name}"
@@ -81,8 +87,8 @@ def write_exports(
 class _Exporter:
     """What the formats share is worked out once. Each format's library is loaded only if it is asked for."""
 
-    def __init__(self, mine: Mine, chosen: Chosen, monitor: Monitor) -> None:
-        self.mine, self.monitor = mine, monitor
+    def __init__(self, mine: Mine, chosen: Chosen, monitor: Monitor, study_of: Callable[[Schedule], Study]) -> None:
+        self.mine, self.monitor, self._study_of = mine, monitor, study_of
         self.stored, self.pits, self.schedules, self.by_name, self.drilling = chosen
 
     @cached_property
@@ -112,8 +118,13 @@ class _Exporter:
         if name == "minelib":
             from riskpit_cli.exports.minelib import write_solution
 
-            schedule = self._one_schedule()
+            schedule = self._one_schedule("--format minelib: a .sol file")
             return lambda path: write_solution(path, self.mine, schedule)
+        if name == "xlsx":
+            from riskpit_cli.exports.workbook import write_workbook
+
+            study = self._study_of(self._one_schedule("--format xlsx: a workbook"))
+            return lambda path: write_workbook(path, study)
         if name in ("dxf", "obj", "vtk") and not has_geometry(self.mine.model):
             raise InputError(
                 f"--format {name}: the blocks of {self.mine.model.path} have no coordinates, so there is nothing to "
@@ -137,12 +148,12 @@ class _Exporter:
             self.monitor.warn(f"{pit.label}: the model is not nested, so its optimum is above the stored pit's.")
         return pit.spec
 
-    def _one_schedule(self) -> Schedule:
+    def _one_schedule(self, holder: str) -> Schedule:
         """The only one, or else that of the config's `risk`."""
         own = [each for each in self.schedules if each.spec == PitSpec.of(self.mine.config.risk) and not self.by_name]
         if len(chosen := own or self.schedules) != 1:
             fix = "Name one with --schedule." if chosen or self.by_name else "Run `riskpit schedule` first."
-            raise InputError(f"--format minelib: a .sol file holds one schedule. {fix}")
+            raise InputError(f"{holder} holds one schedule. {fix}")
         return chosen[0]
 
     def _draw(self, name: str, path: Path) -> str:

@@ -22,7 +22,14 @@ slopes: {angle: 45}
 scenarios: {in_sample: 100}       # the other 100 are held out for `evaluate --out-of-sample`
 risk: {measure: entropic, alpha: 0.1, per: 1e6}
 sweep: {alphas: [0, 0.05, 0.1, 0.2, 0.5], revenue_factors: "0.55:1:0.05"}
-schedule: {mining_rate: 4e6, processing_rate: 2e6, discount_rate: 0.1, phases: 3, gap: 0.01}   # tonnes a year
+schedule:
+  mining_rate: 4e6                # tonnes a year
+  processing_rate: 2e6
+  discount_rate: 0.1
+  phases: 3
+  gap: 0.02
+  capital_cost: 2e7
+  tax: {rate: 0.3, depreciation: 5}
 output: results
 """
 

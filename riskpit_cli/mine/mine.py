@@ -52,6 +52,12 @@ class Mine:
             self._valuations[file] = Valuation(valuer, self.model.positions_in(model))
         return self._valuations[file]
 
+    def revalued(self, config: Config) -> "Mine":
+        """The same ground and scenarios under other prices or costs, for scoring the plans that it has."""
+        valuer = valuer_for(config, self.model, Ground(self.network.rock, self.network.mined), self.ore_control)
+        in_sample = InSample(valuer, self.sample, self.network, Monitor.latest())
+        return Mine(config, self.model, self.sample, valuer, self.network, in_sample, self.ore_control)
+
     def fitted_on(self, kept: Mask) -> "Mine":
         """The mine with only the marked in-sample scenarios, as cross-validation needs it."""
         in_sample = self.in_sample.subset(kept)

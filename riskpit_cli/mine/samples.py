@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -35,6 +36,20 @@ class Sample:
         return cls(model, tuple(chosen.tolist()), model.weights[chosen] / model.weights[chosen].sum())
 
 
+class SampleName(NamedTuple):
+    """A sample as it is sent to a worker, which has opened the mine's model for itself."""
+
+    other_model: BlockModel | None
+    scenarios: tuple[int, ...]
+
+    @classmethod
+    def of(cls, sample: Sample, own: BlockModel) -> Self:
+        return cls(None if sample.model is own else sample.model, sample.scenarios)
+
+    def on(self, own: BlockModel) -> Sample:
+        return Sample.of(self.other_model or own, np.array(self.scenarios))
+
+
 def in_sample_count(config: Config, model: BlockModel) -> int:
     """A Gaussian model's one in-sample scenario is its means."""
     if model.normal is not None:
@@ -53,8 +68,13 @@ def in_sample_count(config: Config, model: BlockModel) -> int:
     return count
 
 
-def chosen_sample(config: Config, fitted: Sample, out_of_sample: OutOfSample) -> Sample:
-    """The scenarios to score on: `fitted`, the held-out ones (True), or another model's. Draws are all held out."""
+def chosen_sample(config: Config, fitted: Sample, out_of_sample: OutOfSample | None) -> Sample:
+    """The scenarios to score on: `fitted`, the held-out ones (True), or another model's. Draws are all held out.
+
+    None is the held-out ones if there are any.
+    """
+    if out_of_sample is None:
+        out_of_sample = bool(fitted.model.weights[in_sample_count(config, fitted.model) :].any())
     if isinstance(out_of_sample, Path | str):
         return _other_model(read_model(Path(out_of_sample)), fitted.model)
     if isinstance(out_of_sample, BlockModel):

@@ -4,16 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from riskpit_cli.reports.findings import Findings
-from riskpit_cli.reports.sheets import Cell, Sheet
+from riskpit_cli.reports.sheets import Cell, Sheet, verdict_cell
 from riskpit_cli.reports.table import percent
 from riskpit_cli.reports.words import Unit, money_text, name_of, sample_text, spaced
-from riskpit_cli.scoring.verdicts import BETTER, WORSE
+from riskpit_cli.scoring.verdicts import WORSE
 from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.support.words import counted
 
 _FEW_SHELLS = 8
 _TENTHS = Unit(1, "", 1)
-_MARKS = {BETTER: ("▲", "better"), WORSE: ("▼", "worse")}
 
 
 def headline(findings: Findings, money: Unit) -> tuple[str, list[str]]:
@@ -27,6 +26,10 @@ def headline(findings: Findings, money: Unit) -> tuple[str, list[str]]:
         return "Every pit is empty.", ["Check the prices, costs and units under Inputs, or with riskpit check."]
     share = f", which is {percent(neutral / perfect)} of what perfect information would" if perfect > 0 else ""
     backing = [f"The neutral pit, which has the best mean in sample, averages {money_text(neutral, money)}{share}."]
+    if (settings := findings.mine.config.schedule) and settings.final_pit and not findings.main_pit.spec.is_neutral:
+        final = findings.main_pit
+        mean = evaluation.statistics[findings.pits.index(final)]["mean"]
+        backing.insert(0, f"The final pit, {final.spec.name}, averages {money_text(mean, money)} before discounting.")
     if evaluation.sample == "in_sample":
         advice = "Hold some out with scenarios.in_sample, or give --out-of-sample another model file."
         return f"These pits are scored on the {sample} that shaped them, so none can be shown to be better.", [
@@ -82,8 +85,10 @@ def _verdict_sheet(
             Cell(money.write(row["cvar_90"])),
             Cell(percent(row["loss_probability"], 1 if 0 < row["loss_probability"] < 0.01 else 0)),
             Cell("–" if row["percent_of_perfect"] is None else f"{_TENTHS.write(row['percent_of_perfect'])} %"),
-            Cell("–") if pit.spec.is_neutral else verdict_cell(row, "mean", reasons, money),
-            verdict_cell(row, "measure", reasons, money) if pit.judged_by.is_averse else Cell("–"),
+            Cell("–") if pit.spec.is_neutral else verdict_cell(row, "mean", reasons[pit.label]["mean"], money),
+            verdict_cell(row, "measure", reasons[pit.label]["measure"], money)
+            if pit.judged_by.is_averse
+            else Cell("–"),
         ]
         for pit, row in scored
     ]
@@ -98,12 +103,3 @@ def _remark(pit: Pit) -> str:
     if areas := pit.details.get("areas_touched"):
         remarks.append(f"pays for {', '.join(areas)}")
     return "; ".join(remarks)
-
-
-def verdict_cell(row: dict[str, Any], on: str, reasons: dict[str, dict[str, str]], money: Unit) -> Cell:
-    change, low, high = (money.write(row[f"{on}_difference{end}"], signed=True) for end in ("", "_low", "_high"))
-    if row[f"{on}_difference_low"] is None:
-        return Cell(change)
-    verdict = reasons[row["label"]][on] or row[f"{on}_verdict"]
-    mark, kind = _MARKS.get(verdict, ("", "unclear"))
-    return Cell(f"{mark} {verdict}".strip(), f"{change} ({low} to {high})", kind)

@@ -1,6 +1,6 @@
 """What the charts share. A figure is Plotly's JSON: `data` and `layout`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -18,6 +18,14 @@ def figure(traces: Iterable[dict[str, Any]], height: int, **layout: Any) -> Figu
 
 def axis(title: str, **settings: Any) -> dict[str, Any]:
     return {"title": {"text": title}, **settings}
+
+
+def band(x: Sequence[Any], low: Sequence[float | None], high: Sequence[float | None], colour: str) -> dict[str, Any]:
+    """The area from p10 to p90, over the points that have both."""
+    known = [point for point in zip(x, low, high, strict=True) if None not in point]
+    outline = [*((at, end) for at, end, _ in known), *((at, end) for at, _, end in known[::-1])]
+    trace = {"name": "p10 to p90", "x": [at for at, _ in outline], "y": [end for _, end in outline]}
+    return trace | {"fill": "toself", "fillcolor": pale(colour, 0.2), "mode": "none", "hoverinfo": "skip"}
 
 
 def family_styles(families: Iterable[str]) -> dict[str, dict[str, str]]:

@@ -37,7 +37,7 @@ def map_data(findings: Findings, room: int, monitor: Monitor) -> dict[str, Any]:
         chosen = {"first": len(pits) + findings.main_schedule, "second": len(pits) + others[-1] if others else None}
     else:
         rival = findings.rival
-        chosen = {"first": pits.index(findings.richest), "second": None if rival is None else pits.index(rival)}
+        chosen = {"first": pits.index(findings.main_pit), "second": None if rival is None else pits.index(rival)}
     step = math.ceil(math.sqrt(model.grid.cell_count / _MOST_CELLS))
     while True:
         kept = np.s_[:, ::step, ::step]

@@ -23,6 +23,7 @@ from riskpit_cli.reports.risk_charts import frontiers, profit_boxes
 from riskpit_cli.reports.schedule_charts import SHORT_BELOW, PeriodView, npv_boxes, npv_sheet
 from riskpit_cli.reports.schedule_tables import npv_conclusion, price_sentence, schedule_tables
 from riskpit_cli.reports.sheets import Cell, Sheet
+from riskpit_cli.reports.study_page import sorting_sentence, study_context
 from riskpit_cli.reports.table import percent
 from riskpit_cli.reports.widths import width_sentence, width_sheet
 from riskpit_cli.reports.words import Unit, money_text, money_unit, name_of, rate_text, sample_text, spaced
@@ -73,6 +74,8 @@ def page(
         "warned": Sheet("The same, pit by pit", ["Pit", "Warnings"], warned, text_columns=2),
         "style": Markup((assets / "report.css").read_text("utf-8")),
         "scripts": [Markup(script.read_text("utf-8")) for script in scripts],
+        "study": study_context(findings.study),
+        "sorting": sorting_sentence(findings),
         "scheduled": _scheduled(findings),
         "phases": _phases(findings),
         "drilling": drilling and drilling_section(drilling, findings.mine.model),

@@ -28,7 +28,7 @@ def shape_table(rows: Rows) -> Table | None:
     ]
     sizes = ("Rock (t)", "Narrow (t)") if size == "rock" else ("Blocks", "Narrow")
     title = f"Each phase's places under {rows[0]['narrow_width']:g} m wide, and its separate pieces"
-    return Table(title, ["Phase", "Up to", *sizes, "Share", "Pieces"], cells, 2)
+    return Table(title, ["Phase", "Drawn from", *sizes, "Share", "Pieces"], cells, 2)
 
 
 def phase_sentence(config: Config, rows: Rows) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from riskpit_cli.planning.tables import Row
 from riskpit_cli.reports.figures import BLUE, GREY, INK, ORANGE, VERMILION, Figure, axis, figure, pale
 from riskpit_cli.reports.findings import Findings
-from riskpit_cli.reports.words import PLAIN, Unit, mass_unit, money_axis, spaced
+from riskpit_cli.reports.words import PLAIN, Unit, mass_unit, spaced
 
 _LINES = (
     (0, "profit", "Profit", INK, "circle"),
@@ -19,27 +19,31 @@ _MOST_TICKS, _FEW_PITS = 16, 30
 
 
 def pit_by_pit_chart(findings: Findings, family: str, money: Unit) -> Figure:
-    """Money above and tonnes below, by pit number. Lines are p50, and whiskers run from p10 to p90."""
+    """Profit, the NPVs and tonnes by pit number. Lines are p50, and whiskers run from p10 to p90.
+
+    The NPVs have a scale of their own, since profit can be many times as large.
+    """
     rows, shells = findings.plan.rows_of(family), findings.plan.shells
     numbers = [row["pit"] for row in rows]
     mass = mass_unit(row["rock"] for row in rows) if "rock" in rows[0] else PLAIN
     ticks = numbers[:: -(-len(numbers) // _MOST_TICKS)]
     texts = [f"{number}<br>({shells.nests[family][number - 1].spec.level:g})" for number in ticks]
-    by_label = {row["label"]: row["pit"] for row in rows}
-    phases = [(row["phase"], by_label[row["label"]]) for row in findings.plan.phases if row["label"] in by_label]
+    phases = _phase_ends(findings.plan.phases, rows) if family == shells.main else []
+    has_npvs, scale = "npv_best_p50" in rows[0], {"hoverformat": f",.{money.decimals}f", "rangemode": "tozero"}
+    npv_axis = {"yaxis3": axis(money.after("NPV"), domain=[0.34, 0.68], **scale)} if has_npvs else {}
+    top = 0.25 if has_npvs else 0.32
     return figure(
         [*_lines(rows, money), *_bars(rows, mass)],
-        560,
+        720 if has_npvs else 560,
         xaxis=axis(f"Pit number ({spaced(family)})", anchor="y2", tickvals=ticks, ticktext=texts, showgrid=False),
-        yaxis=axis(
-            money_axis("Value", money), domain=[0.42, 1], hoverformat=f",.{money.decimals}f", rangemode="tozero"
-        ),
-        yaxis2=axis(mass.after("Rock") if mass.name else "Blocks", domain=[0, 0.32], hoverformat=f",.{mass.decimals}f"),
+        yaxis=axis(money.after("Profit"), domain=[0.73 if has_npvs else 0.42, 1], **scale),
+        **npv_axis,
+        yaxis2=axis(mass.after("Rock") if mass.name else "Blocks", domain=[0, top], hoverformat=f",.{mass.decimals}f"),
         barmode="stack",
         annotations=[
             {
                 "x": at,
-                "y": 0.32,
+                "y": top,
                 "yref": "paper",
                 "yanchor": "bottom",
                 "text": f"phase {phase}<br>▼",
@@ -48,6 +52,17 @@ def pit_by_pit_chart(findings: Findings, family: str, money: Unit) -> Figure:
             for phase, at in phases
         ],
     )
+
+
+def _phase_ends(phases: Sequence[Row], shells: Sequence[Row]) -> list[tuple[int, float]]:
+    """Each phase's place among the pit numbers, by the rock up to its end.
+
+    That need not be its shell's, since a phase is cut to the final pit, and its walls may have moved.
+    """
+    size = "rock" if "rock" in shells[0] else "blocks"
+    sizes, first = np.unique([0, *(row[size] for row in shells)], return_index=True)
+    places = np.interp(np.cumsum([row[size] for row in phases]), sizes, first).round(3)
+    return [(row["phase"], max(place, 0.6)) for row, place in zip(phases, places.tolist(), strict=True)]
 
 
 def _column(rows: Sequence[Row], key: str, unit: Unit) -> list[float]:
@@ -71,6 +86,7 @@ def _lines(rows: Sequence[Row], money: Unit) -> Iterator[dict[str, Any]]:
                 "name": name,
                 "x": [row["pit"] + side * nudge for row in rows],
                 "mode": "lines+markers",
+                "yaxis": "y" if key == "profit" else "y3",
             }
             line |= {
                 "line": {"color": colour},

@@ -1,6 +1,7 @@
 """The pit-by-pit, phase and bench tables, as p50 with the band from p10 to p90."""
 
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from riskpit_cli.planning.tables import Row
@@ -54,15 +55,25 @@ class PlanSheets:
 
     def phases(self) -> Sheet:
         rows = self._plan.phases
-        names = [[Cell(str(row["phase"])), Cell(self._names[row["label"]])] for row in rows]
+        shells, ends = {row["label"]: row for row in self._plan.pit_by_pit}, accumulate(row["blocks"] for row in rows)
+        names = [
+            [Cell(str(row["phase"])), self._shell(shells[row["label"]], blocks)]
+            for row, blocks in zip(rows, ends, strict=True)
+        ]
         so_far = [_Column("cumulative_npv", "NPV so far", self._money), _Column("cumulative_years", "Ends", YEARS)]
-        return _sheet("What each phase holds", ["Phase", "Up to"], names, rows, self._contents + so_far)
+        return _sheet("What each phase holds", ["Phase", "Drawn from"], names, rows, self._contents + so_far)
 
     def benches(self, pit: Pit) -> Sheet:
         rows = [row for row in self._plan.benches if row["label"] == pit.label]
         names = [[Cell(str(row["bench"])), Cell(f"{round(row['floor'], 2):,.10g}")] for row in rows]
         headings = ["Bench", f"Floor{' depth' if self._down else ''} ({self._length})"]
         return _sheet(name_of(pit), headings, names, rows, self._contents)
+
+    def _shell(self, shell: Row, blocks: int) -> Cell:
+        """The shell behind a phase, which ends with this many blocks mined. Its own size is given if that differs."""
+        size = self._contents[0]
+        whole = f"{size.unit.write(shell[size.key])} {size.unit.name or 'blocks'}"
+        return Cell(self._names[shell["label"]], f"reshaped from {whole}" * (shell["blocks"] != blocks))
 
     def _by_pit(self, title: str, rows: Sequence[Row], columns: Sequence[_Column]) -> Sheet:
         numbered = any(row["pit"] for row in rows)

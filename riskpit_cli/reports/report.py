@@ -14,6 +14,7 @@ from riskpit_cli.reports.page import money_of, page
 from riskpit_cli.reports.phase_tables import shape_table
 from riskpit_cli.reports.plan_sheets import PlanSheets
 from riskpit_cli.reports.schedule_tables import npv_conclusion, npv_tables
+from riskpit_cli.reports.study_sheets import StudySheets
 from riskpit_cli.reports.table import Table
 from riskpit_cli.reports.widths import narrow_columns, width_sheet
 from riskpit_cli.reports.words import sample_text
@@ -33,7 +34,7 @@ class Report:
     html: str
     """One page that opens offline."""
     headline: str
-    """What it finds, in a sentence for the pits and one for the schedules."""
+    """What it finds, in a sentence each for the pits, the schedules and the plan after tax."""
     evaluation: Evaluation
     tables: dict[str, list[dict[str, Any]]]
     """The rows of `pit_by_pit`, `phases` and `benches`."""
@@ -91,6 +92,8 @@ def make_report(
     if npvs := findings.evaluation.of_kind("schedule"):
         summary.insert(0, npv_tables(npvs)[0])
         headlines.append(npv_conclusion(npvs))
+    if findings.study:
+        headlines.append(StudySheets(findings.study).headline())
     narrow = {pit.label: narrow_columns(mine, pit) for pit in findings.pits}
     tables = {
         "pit_by_pit": [row | narrow[row["label"]] for row in plan.pit_by_pit],

@@ -8,7 +8,6 @@ import numpy as np
 from riskpit_cli.config.schedule import ScheduleSettings, by_period
 from riskpit_cli.mine.excavation import has_geometry
 from riskpit_cli.mine.mine import Mine
-from riskpit_cli.reports.decision import verdict_cell
 from riskpit_cli.reports.figures import (
     BLUE,
     GREEN,
@@ -18,12 +17,13 @@ from riskpit_cli.reports.figures import (
     VERMILION,
     Figure,
     axis,
+    band,
     family_styles,
     figure,
-    pale,
 )
 from riskpit_cli.reports.risk_charts import box
-from riskpit_cli.reports.sheets import Cell, Sheet
+from riskpit_cli.reports.schedule_tables import price_range
+from riskpit_cli.reports.sheets import Cell, Sheet, verdict_cell
 from riskpit_cli.reports.table import percent
 from riskpit_cli.reports.words import Unit, mass_unit, money_axis, money_unit, plain_unit, sample_text, spaced
 from riskpit_cli.scheduling.schedule import MEAN_GRADES, Schedule
@@ -56,6 +56,9 @@ class PeriodView:
         )
         self._score, self._rows = score, score.rows()[:last]
         self._periods = [row["period"] for row in self._rows]
+        sold = {name for process in mine.config.economics.processes.values() for name in process.recovery}
+        self.is_equivalent = len(sold) > 1
+        self._cut_off = "equivalent cut-off" if self.is_equivalent else "cut-off"
         self._series = list(self._find_series())
 
     def charts(self) -> Iterator[tuple[str, Figure]]:
@@ -66,7 +69,7 @@ class PeriodView:
                 continue
             traces, title = list(self._traces(series, BLUE)), series.name
             if series.key.startswith("grade_") and (cut_off := by_key.get(f"cut_off_{series.key[6:]}")):
-                traces, title = [*traces, *self._traces(cut_off, VERMILION)], f"{title}, and the cut-off"
+                traces, title = [*traces, *self._traces(cut_off, VERMILION)], f"{title}, and the {self._cut_off}"
             yield title, self._figure(traces, series.unit.after(series.name), series.unit.decimals)
         if short := self.shortages():
             colours = (ORANGE, BLUE, GREEN, VERMILION) * len(short)
@@ -191,14 +194,18 @@ class PeriodView:
             elif kind == "grade":
                 yield from self._feed_grades(name)
             elif kind == "cutoff":
-                yield _Series(key, f"Cut-off of {name}", self._grade_unit(name))
+                yield _Series(key, f"{self._cut_off.capitalize()} of {name}", self._grade_unit(name))
             elif key == "stock" and score.rates.piles:
                 yield from self._stock(limits["stockpile.capacity"])
             elif kind == "stock" and name in score.rates.piles:
                 yield _Series(key, f"Stockpile {name}", mass_unit(most), limits.get(key), ("Least", "Capacity"))
             elif key in limits:
                 yield _Series(key, spaced(key), plain_unit(most, ""), limits[key])
-        yield _Series("cash", "Cash", money_unit([float(np.abs(score.series["cash"]).max())]))
+        yield _Series(
+            "cash",
+            "Cash before tax" if score.finance.tax else "Cash",
+            money_unit([float(np.abs(score.series["cash"]).max())]),
+        )
 
     def _feed_grades(self, element: str) -> Iterator[_Series]:
         """Of all the feed, and of each process that has a blend limit on the element."""
@@ -234,26 +241,11 @@ class PeriodView:
         if series.key == "rock":
             yield {"type": "bar", "name": "Mined", "x": self._periods, "y": column("rock"), "marker": {"color": GREY}}
         else:
-            low, middle, high = (column(f"{series.key}_{band}") for band in ("p10", "p50", "p90"))
-            known = [
-                (period, *ends) for period, *ends in zip(self._periods, low, high, strict=True) if None not in ends
-            ]
-            x, y = (
-                [at for at, _, _ in (*known, *known[::-1])],
-                [*(end for _, end, _ in known), *(end for _, _, end in known[::-1])],
-            )
-            band = {
-                "x": x,
-                "y": y,
-                "fill": "toself",
-                "fillcolor": pale(colour, 0.2),
-                "mode": "none",
-                "hoverinfo": "skip",
-            }
+            low, middle, high = (column(f"{series.key}_{end}") for end in ("p10", "p50", "p90"))
             cut_off = series.key.startswith("cut_off_")
             if low != high:
-                yield band | {"name": "p10 to p90", "showlegend": not cut_off}
-            name = "Cut-off" if cut_off else "p50" if low != high else series.name
+                yield band(self._periods, low, high, colour) | {"showlegend": not cut_off}
+            name = self._cut_off.capitalize() if cut_off else "p50" if low != high else series.name
             yield {"name": name, "x": self._periods, "y": middle, "mode": "lines+markers", "line": {"color": colour}}
         for name, ends, dash in zip(series.limit_names, series.limit or (), ("dot", "dash"), strict=False):
             if np.isfinite(ends).any():
@@ -300,7 +292,9 @@ def npv_sheet(schedules: list[Schedule], evaluation: Evaluation, money: Unit) ->
             *(Cell(money.write(row[key])) for key in ("mean", "p10", "p90", "cvar_90")),
             Cell(percent(row["loss_probability"], 0)),
             *(
-                verdict_cell(row, on, evaluation.reasons, money) if row[f"{on}_difference"] else Cell("–")
+                verdict_cell(row, on, evaluation.reasons[schedule.label][on], money)
+                if row[f"{on}_difference"]
+                else Cell("–")
                 for on in rivals
             ),
             *([_price_cell(schedule, money)] if priced else []),
@@ -316,11 +310,11 @@ def npv_sheet(schedules: list[Schedule], evaluation: Evaluation, money: Unit) ->
 def _price_cell(schedule: Schedule, money: Unit) -> Cell:
     share = schedule.details["share_of_block_bound"]
     reached = "" if share is None else f"has {percent(share)} of the free bound"
-    return Cell(money.write(schedule.details["practical_cost"]), reached)
+    return Cell(price_range([schedule], money.write).replace("between ", "").replace(" and ", " to "), reached)
 
 
 def _cell(row: dict[str, Any], series: _Series) -> Cell:
     if series.key == "rock":
         return Cell(series.unit.write(row["rock"]))
-    low, middle, high = (series.unit.write(row[f"{series.key}_{band}"]) for band in ("p10", "p50", "p90"))
+    low, middle, high = (series.unit.write(row[f"{series.key}_{end}"]) for end in ("p10", "p50", "p90"))
     return Cell(middle, "" if low == high else f"{low} to {high}")

@@ -1,5 +1,6 @@
 """What schedule prints, and what evaluate prints of schedules."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,8 @@ from riskpit_cli.support.words import counted
 if TYPE_CHECKING:
     from riskpit_cli.scoring.evaluation import Evaluation
 
+_DETAILS = r"\w*metal_|stock_grade_|revenue|royalty|\w+_cost_|(dump|ore|waste)_mean"
+"""The columns of periods.csv that the terminal has no room for."""
 _USUAL = f"{MEAN_GRADES.label}_"
 
 
@@ -47,19 +50,33 @@ def schedule_conclusion(schedules: Sequence[Schedule], folder: Path) -> str:
     unproven = sum(schedule.status != "optimal" for schedule in schedules)
     which = "which is" if len(schedules) == 1 else f"and {counted(unproven, 'is', 'are')}"
     short = f", {which} short of schedule.gap" if unproven else ""
-    costs = [schedule.details["practical_cost"] for schedule in schedules if "practical_cost" in schedule.details]
-    price = f"; being minable costs at most {amount(max(costs))}" if costs else ""
-    return f"{subject} proven within {widest} of the best{short}{price}; the results are in {folder}."
+    priced = [schedule for schedule in schedules if "practical_cost" in schedule.details]
+    price = f"; being minable costs {price_range(priced, amount)}" if priced else ""
+    conclusion = f"{subject} proven within {widest} of the best{short}{price}; the results are in {folder}."
+    for schedule in schedules:
+        if (true := schedule.details.get("objective_at_true_grades")) is not None:
+            return (
+                "Objectives and bounds are of the NPV at the grades that ore control estimates. At the true grades, "
+                f"the {schedule.spec.name} schedule has {amount(true)}.\n{conclusion}"
+            )
+    return conclusion
+
+
+def price_range(schedules: Sequence[Schedule], money: Callable[[float], str]) -> str:
+    """What being minable costs: from what the best free schedule found earns more, to what any could."""
+    least = min(each.details.get("block_objective", each.objective) - each.objective for each in schedules)
+    most = max(each.details["practical_cost"] for each in schedules)
+    return f"between {money(least)} and {money(most)}" if 0 < least < most else f"at most {money(most)}"
 
 
 def price_sentence(schedule: Schedule, money: Callable[[float], str]) -> str | None:
     """What a schedule gives up to be minable. None for a free block schedule."""
     if "block_bound" not in schedule.details:
         return None
-    cost, bound, share = (schedule.details[key] for key in ("practical_cost", "block_bound", "share_of_block_bound"))
+    bound, share = schedule.details["block_bound"], schedule.details["share_of_block_bound"]
     return (
-        f"Being minable costs the {schedule.spec.name} schedule at most {money(cost)} in sample. No free block "
-        f"schedule at these rates and costs is worth more than {money(bound)}"
+        f"Being minable costs the {schedule.spec.name} schedule {price_range([schedule], money)} in sample. No free "
+        f"block schedule at these rates and costs is worth more than {money(bound)}"
         + ("." if share is None else f", and it reaches {percent(share)} of that.")
     )
 
@@ -90,8 +107,16 @@ def npv_tables(evaluation: "Evaluation") -> list[Table]:
         for on in (("mean",) if row["judged_by"] == "expected" else ("mean", "measure"))
         if _verdict(evaluation, row, key + on) != "-"
     ]
-    title = f"NPV over {sample_text(evaluation)}" + ", and verdicts on each schedule's own measure" * bool(rivals)
+    taxed = any(score.finance.tax for score in evaluation.cashflows.values())
+    title = (
+        f"NPV{' before tax' * taxed} over {sample_text(evaluation)}"
+        + ", and verdicts on each schedule's own measure" * bool(rivals)
+    )
     headings = ["Schedule", "Mean", "Worst 10 %", *(f"Against {'mean grades' if key else 'neutral'}" for key in rivals)]
+    if taxed:
+        headings.insert(3, "Mean after tax")
+        for cells, row in zip(main, evaluation.statistics, strict=True):
+            cells.insert(3, amount(row["after_tax_mean"]))
     more = ["Schedule", "Against", "On", "Verdict", "Difference", "From", "To"]
     tables = Table(title, headings, main), Table("The schedules' differences, with 95 % intervals", more, intervals, 4)
     return [table for table in tables if table.rows]
@@ -127,7 +152,7 @@ def _verdict(evaluation: "Evaluation", row: dict[str, Any], on: str) -> str:
 
 def _period_table(schedule: Schedule) -> Table:
     keys = [key for key in (schedule.rows[0] if schedule.rows else ()) if key == "rock" or key.endswith("_mean")]
-    keys = [key for key in keys if any(row[key] for row in schedule.rows) and "_metal_" not in key]
+    keys = [key for key in keys if any(row[key] for row in schedule.rows) and not re.match(_DETAILS, key)]
     rows = [[str(row["period"]), *(amount(row[key]) for key in keys)] for row in schedule.rows]
     headings = ["Period", *(key.removesuffix("_mean").replace("_", " ") for key in keys)]
     return Table(f"The {schedule.spec.name} schedule by period (means in sample)", headings, rows)

@@ -53,7 +53,7 @@ def width_sheet(findings: Findings, money: Unit) -> Sheet | None:
 
 def width_sentence(findings: Findings, money: Unit) -> str:
     """About the richest pit, for a report that has a `width_sheet`."""
-    mine, pit = findings.mine, findings.richest
+    mine, pit = findings.mine, findings.main_pit
     metres = main_width(mine.config, mine.model)
     assert metres is not None
     if mine.config.widths.pit is not None:

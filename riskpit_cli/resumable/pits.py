@@ -23,7 +23,7 @@ class PitRun(Run):
         self._folder = self._open(PITS)
 
     def solve(self) -> Results:
-        return self._find([PitSpec.of(self._config.risk)], nested=False)
+        return self.find([PitSpec.of(self._config.risk)], nested=False)
 
     def sweep(self, shard: tuple[int, int] | None = None) -> Results:
         """`shard` is (index from 1, count)."""
@@ -32,7 +32,7 @@ class PitRun(Run):
             index, count = shard
             self._folder.header["shard"] = {"index": index, "count": count, "sweep": [spec.label for spec in specs]}
             specs = share_of(specs, nested, self._config.widths.pit is not None, index, count)
-        return self._find(specs, nested)
+        return self.find(specs, nested)
 
     def tune(self, folds: int, sector_sizes: Sequence[float] | None) -> Results:
         """Each fit is stored when it is finished, and the fits are dropped once the pit is."""
@@ -62,7 +62,7 @@ class PitRun(Run):
                 self._monitor.warn(f"{stored} kept in {fits.path}. The same command goes on from here.")
             raise
 
-    def _find(self, specs: Sequence[PitSpec], nested: bool) -> Results:
+    def find(self, specs: Sequence[PitSpec], nested: bool) -> Results:
         recipes = Recipes(self._config, specs, nested)
         known = recipes.reusable(list(self._folder.plans.values()))
         stream: Iterable[Pit] = ()

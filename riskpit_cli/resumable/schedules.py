@@ -23,8 +23,11 @@ if TYPE_CHECKING:
 
 class ScheduleRun(Run):
     def solve(self, alphas: Alphas, measure: str | None) -> Results:
-        config, folder = self._config, self._open(SCHEDULES)
-        specs, pits = schedule_specs(config, self._model, alphas, measure, self._auto), list[Pit]()
+        folder = self._open(SCHEDULES)  # a folder of other inputs is refused before `auto` does any work
+        return self.find(schedule_specs(self._config, self._model, alphas, measure, self._auto), folder)
+
+    def find(self, specs: Sequence[PitSpec], folder: Collection[Schedule] | None = None) -> Results:
+        config, folder, pits = self._config, folder or self._open(SCHEDULES), list[Pit]()
         clock = Clock(self._monitor, config.solver.time_limit)
         if config.schedule and config.schedule.follows_pits:
             if self._add_shells(of_pits := self._open(PITS), clock):

@@ -37,7 +37,12 @@ def differences(ours: dict[str, str], theirs: dict[str, str]) -> str:
 
 def digest(settings: object) -> str:
     """The SHA-256 of plain data, in which a path stands for its file's content."""
-    return hashlib.sha256(json.dumps(settings, sort_keys=True, default=_by_content).encode()).hexdigest()
+    return hashlib.sha256(as_json(settings).encode()).hexdigest()
+
+
+def as_json(settings: object) -> str:
+    """With each path replaced by its file's checksum."""
+    return json.dumps(settings, sort_keys=True, default=_by_content)
 
 
 def _by_content(path: Path) -> str:

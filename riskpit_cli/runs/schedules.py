@@ -20,6 +20,7 @@ from riskpit_cli.scheduling.planner import plan_schedule
 from riskpit_cli.scheduling.requirements import BYTES_PER_NODE, check_blend, check_settings
 from riskpit_cli.scheduling.schedule import MEAN_GRADES, RULE, Schedule
 from riskpit_cli.scheduling.scoring import score_schedules
+from riskpit_cli.scoring.cash import cash_figures
 from riskpit_cli.scoring.evaluation import Evaluation, repeat_warnings, tonnage_warnings, too_few_warnings
 from riskpit_cli.scoring.npvs import judge_schedules
 from riskpit_cli.solvers.pit import PackedMask, Pit
@@ -27,7 +28,7 @@ from riskpit_cli.solvers.spec import NEUTRAL, PitSpec
 from riskpit_cli.support.arrays import Ints
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.monitor import Monitor
-from riskpit_cli.support.words import counted
+from riskpit_cli.support.words import counted, percent
 
 _TIME_TO_STORE = 20.0
 """Seconds for each ten million blocks times scenarios, in which a stopped schedule is filled, checked and scored."""
@@ -142,8 +143,15 @@ def evaluate_schedules(
                 "than the processing_rate, and its NPV counts all of it. Ready-made ore cannot be dumped; give grades "
                 "to allow that."
             )
+        for name, share in flow.missed_blends().items() if mine.config.economics.ore_control < 1 else ():
+            monitor.warn(
+                f"the {schedule.spec.name} schedule: {name} holds for the grades that ore control estimates, but the "
+                f"true feed misses it by over 1 % in {percent(share)} of the periods. Set it tighter, to leave room."
+            )
     usual = next((at for at, schedule in enumerate(scored) if schedule.spec == MEAN_GRADES), None)
     plans = [(schedule.spec, schedule.blocks) for schedule in schedules]
     npvs, fitted_npvs = (np.array([flow.npv for flow in each]) for each in (flows, fitted))
     evaluation = judge_schedules(plans, (sample, npvs), (mine.sample, fitted_npvs), neutral, usual, unseen)
+    for row, flow in zip(evaluation.statistics, flows, strict=False):
+        row |= cash_figures(flow.statement, flow.weights, flow.series)
     return replace(evaluation, cashflows=dict(zip(evaluation.labels, flows, strict=False))), cautions

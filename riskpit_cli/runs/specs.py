@@ -1,6 +1,8 @@
 """The specs that the settings of a sweep or of a schedule ask for. Nothing here reads a scenario."""
 
+import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +16,7 @@ from riskpit_cli.model import BlockModel
 from riskpit_cli.planning.shells import choose_shells, pit_labelled
 from riskpit_cli.scheduling.schedule import MEAN_GRADES, Schedule
 from riskpit_cli.solvers.pit import Pit
-from riskpit_cli.solvers.spec import PitSpec
+from riskpit_cli.solvers.spec import NEUTRAL, PitSpec
 from riskpit_cli.support.errors import InputError
 
 Alphas = Sequence[float] | float | str | None
@@ -148,6 +150,21 @@ def final_pit_of(config: Config, pits: Sequence[Pit]) -> Pit | None:
     if config.schedule is None or config.schedule.final_pit is None:
         return None
     return pit_labelled(config.schedule.final_pit, pits, config.place("schedule", "final_pit"))
+
+
+def lacking_final_pit(config: Config, pits: Sequence[Pit], others: Sequence[Pit] = ()) -> list[PitSpec]:
+    """The spec of `schedule.final_pit`, if these pits lack it and the label, the config or one of `others` tells it."""
+    label = config.schedule.final_pit if config.schedule else None
+    if label is None or any(pit.label == label and pit.status != "interrupted" for pit in pits):
+        return []
+    specs = [NEUTRAL, PitSpec.of(config.risk), *(pit.spec for pit in others)]
+    with suppress(InputError):
+        specs += planned_specs(config, lambda _: ())
+    if level := re.fullmatch(r"revenue_factor_(\d+\.?\d*)|cvar_(0\.\d+)", label):
+        specs.append(
+            PitSpec("revenue_factor", factor=float(level[1])) if level[1] else PitSpec("cvar", float(level[2]))
+        )
+    return [spec for spec in specs if spec.label == label][:1]
 
 
 def pits_to_follow(config: Config, pits: Sequence[Pit]) -> list[Pit]:

@@ -14,97 +14,23 @@ Each series has an entry for each period. Grades are the true ones after dilutio
     stocked, reclaimed, stock_grade_<element>, stock_metal_<element>    only with piles
     stock_<pile>, stock_grade_<element>_<pile>      only with several piles, or listed ones
     dump, dump_metal_<element>, mined_metal_<element>
+    revenue, royalty, processing_cost, rehandling_cost      and with several elements revenue_<element>
     cash                    undiscounted, before the costs of mining and of the life
 """
-
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from riskpit_cli.mine.economics.terms import Term, at
+from riskpit_cli.scheduling.accounts import accounts
 from riskpit_cli.scheduling.capacities import LIMIT_TOLERANCE, Kind
 from riskpit_cli.scheduling.ore import Ore, Processing
 from riskpit_cli.scheduling.parcels import group_sums
-from riskpit_cli.scheduling.processing import StockpilePolicy
-from riskpit_cli.scheduling.processing.destinations import route_schedule, split
-from riskpit_cli.scheduling.processing.simulator import NEGLIGIBLE, StockpileSimulator, left_after
 from riskpit_cli.scheduling.rates import GRADE_PRECISION
+from riskpit_cli.scheduling.routing import Destinations, Flow, Series
 from riskpit_cli.support.arrays import Floats, Ints
 from riskpit_cli.support.errors import SolverError
 
-Series = dict[str, Floats]
-Amount = Callable[[Ore], Floats]
-"""Gives an amount for each of an ore's blocks, or for each block and process."""
 _ROUNDING = 1e-8
-
-
-class Flow(NamedTuple):
-    """Of one amount, such as tonnes or a metal. The first axis is the periods."""
-
-    fed: Floats
-    """(periods, processes), from the pit and from the piles."""
-    stocked: Floats
-    reclaimed: Floats
-    stock: Floats
-    """(periods + 1, piles): at the start, and at each period's end."""
-
-
-class Destinations(NamedTuple):
-    """Where one scenario's ore goes under one schedule."""
-
-    ore: Ore
-    times: Ints
-    """Of the ore's blocks."""
-    sent: Floats
-    """(blocks, processes + 1): the share of each that goes to each process when it is mined, and to its pile."""
-    piles: Ints
-    taken: Floats
-    """(periods, piles, processes): the share of each pile that each process takes."""
-    life: int
-
-    def flow(self, amount: Amount) -> Flow:
-        """How an amount moves, where it does not depend on the process."""
-        return self._flow(amount(self.ore), {pile: amount(stock).sum() for pile, stock in self.ore.opening.items()})
-
-    def fed(self, amount: Amount) -> Floats:
-        """(periods, processes): what each process takes of an amount that it counts in its own way."""
-        opening = {pile: amount(stock).sum(axis=0) for pile, stock in self.ore.opening.items()}
-        flows = (
-            self._flow(column, {pile: each[process] for pile, each in opening.items()}).fed[:, process]
-            for process, column in enumerate(amount(self.ore).T)
-        )
-        return np.column_stack(list(flows))
-
-    def _flow(self, amounts: Floats, opening: dict[int, float]) -> Flow:
-        periods, piles, _ = self.taken.shape
-        direct = np.column_stack([group_sums(self.times, amounts * share, periods) for share in self.sent.T[:-1]])
-        stock, rows = np.zeros((periods + 1, piles)), np.flatnonzero(self.sent[:, -1])
-        places = self.times[rows].astype(np.intp) * piles + self.piles[rows]
-        stocked = group_sums(places, amounts[rows] * self.sent[rows, -1], periods * piles).reshape(periods, piles)
-        stock[0, list(opening)] = list(opening.values())
-        for period, left in enumerate(left_after(self.taken) if piles else ()):
-            stock[period + 1] = stock[period] * left + stocked[period]
-        reclaimed = (self.taken * stock[:-1, :, None]).sum(axis=1)
-        return Flow(direct + reclaimed, stocked.sum(axis=1), reclaimed.sum(axis=1), stock)
-
-
-def choose_destinations(
-    processing: Processing, ore: Ore, times: Ints, life: int, life_costs: Floats, policy: StockpilePolicy | None
-) -> Destinations:
-    """Fill the plants best, or by the policy. `times` has each block's period from 0, and `life` periods mine."""
-    rates, times, (parcels, processes) = processing.rates, times[ore.blocks], processing.parcels(ore)
-    if policy is not None and (piles := processing.stockpiles([ore.opening])) is not None:
-        site = piles, rates.plants, rates.discount, ore.price_changes[None], life_costs
-        simulator = StockpileSimulator(*site, [parcels], times, life)
-        done = simulator.run(policy)
-        return Destinations(ore, times, *simulator.shares(done, policy, 0), done.taken[0], int(done.lives[0]))
-    routing = route_schedule(parcels, times, rates.plants, True, ore.price_changes)
-    _require(not routing.excess.any(), "a plant is over its rate, or outside its blend")
-    sent = np.zeros((len(ore.blocks), len(ore.routes) + 1))
-    np.put_along_axis(sent, processes, split(parcels, times, routing, dump=True), axis=1)
-    sent[sent <= NEGLIGIBLE] = 0
-    return Destinations(ore, times, sent, ore.pile, np.zeros((len(rates.discount), 0, len(ore.routes))), life)
 
 
 def ledger(processing: Processing, routed: Destinations, times: Ints) -> Series:
@@ -120,15 +46,11 @@ def ledger(processing: Processing, routed: Destinations, times: Ints) -> Series:
     dumped[blocks] -= used * kept * at(valuer.dilution_factor, blocks)
     balance = {"dump": _dump(times, valuer.tonnage, dumped, tonnes, "rock")[1]}
     dumped[blocks], cut_offs, named = 1 - used * kept, _cut_offs(processing, routed), _named_piles(processing)
+    money = accounts(processing, routed, tonnes)
     for element, grades in ore.grades.items():
 
         def reaching(ore: Ore, element: str = element) -> Floats:
             return ore.grades[element][ore.blocks] * ore.tonnes * at(valuer.mining_recovery, ore.blocks)
-
-        def recovered(ore: Ore, element: str = element) -> Floats:
-            return np.column_stack(
-                [reaching(ore) * at(route.recovery.get(element, 0.0), ore.blocks) for route in ore.routes]
-            )
 
         metal, content = routed.flow(reaching), valuer.content.get(element, 1.0)
         series[f"grade_{element}"] = _grade(metal.fed.sum(axis=1), feed)
@@ -139,7 +61,7 @@ def ledger(processing: Processing, routed: Destinations, times: Ints) -> Series:
             series[f"cut_off_{element}"] = cut_offs[element]
         series[f"metal_{element}"] = metal.fed.sum(axis=1) * content
         if element in cut_offs:
-            series[f"recovered_{element}"] = routed.fed(recovered).sum(axis=1) * content
+            series[f"recovered_{element}"] = money.pop(f"recovered_{element}")
         mined, dump = _dump(times, grades * valuer.tonnage, dumped, metal, element)
         balance |= {f"mined_metal_{element}": mined * content, f"dump_metal_{element}": dump * content}
         if rates.piles:
@@ -151,28 +73,22 @@ def ledger(processing: Processing, routed: Destinations, times: Ints) -> Series:
     if rates.piles:
         series |= {f"stock_{name}": tonnes.stock[1:, pile] for pile, name in enumerate(named)}
         series |= {"stocked": tonnes.stocked, "reclaimed": tonnes.reclaimed}
-    return series | {"cash": earnings(processing, routed, estimated=False)} | balance
+    return series | money | balance
 
 
-def earnings(processing: Processing, routed: Destinations, estimated: bool) -> Floats:
-    """(periods,): the margins less the rehandling, at the true grades or at the estimated ones."""
+def estimated_earnings(processing: Processing, routed: Destinations) -> Floats:
+    """(periods,): the margins less the rehandling, at the estimated grades."""
     rates, changes = processing.rates, routed.ore.price_changes
-
-    def gain(ore: Ore) -> Floats:
-        return ore.gain if estimated or ore.estimated is ore.grades else processing.gain(ore, ore.grades)
-
-    cash = routed.fed(gain).sum(axis=1)
+    cash = routed.fed(lambda ore: ore.gain).sum(axis=1)
     for limit in rates.plants.of_kind(Kind.SALES):
-        cash += changes[:, limit] * _used(processing, routed, limit, estimated)
+        cash += changes[:, limit] * _used(processing, routed, limit)
     if rates.piles:
         cash -= processing.rehandling_cost * routed.flow(lambda ore: ore.feed).reclaimed
     return cash
 
 
-def _used(processing: Processing, routed: Destinations, limit: int, estimated: bool = True) -> Floats:
-    return routed.fed(lambda ore: processing.use(ore, ore.estimated if estimated else ore.grades)[..., limit]).sum(
-        axis=1
-    )
+def _used(processing: Processing, routed: Destinations, limit: int) -> Floats:
+    return routed.fed(lambda ore: processing.use(ore, ore.estimated)[..., limit]).sum(axis=1)
 
 
 def _named_piles(processing: Processing) -> tuple[str, ...]:

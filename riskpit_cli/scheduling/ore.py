@@ -118,7 +118,7 @@ class Processing:
         use = np.empty((len(ore.blocks), *self.rates.counts.shape))
         for limit, (name, kind) in enumerate(zip(plants.names, plants.kinds, strict=True)):
             if kind == Kind.SALES:
-                use[..., limit] = self._sold(grades, ore.routes, ore.blocks, name) * self._scale(ore.blocks, ore.tonnes)
+                use[..., limit] = self._sold(grades, ore.routes, ore.blocks, name) * self.scale(ore.blocks, ore.tonnes)
             elif kind == Kind.BLEND:
                 use[..., limit] = (ore.feed * self._excess(blend[name], grades, ore.blocks))[:, None]
             else:
@@ -130,7 +130,7 @@ class Processing:
     def gain(self, ore: Ore, grades: Grades) -> Floats:
         """(blocks, processes): what processing each block would earn at these grades, before any change of price."""
         margins = np.column_stack([route.margin(grades, 1.0)[ore.blocks] for route in ore.routes])
-        return margins * self._scale(ore.blocks, ore.tonnes)
+        return margins * self.scale(ore.blocks, ore.tonnes)
 
     def stockpiles(self, openings: Sequence[dict[int, Ore]]) -> Stockpiles | None:
         """The piles, for scenarios with these `opening` stocks."""
@@ -179,7 +179,7 @@ class Processing:
             may_wait |= self._excess(limit, estimated, among) < 0
         rows = np.flatnonzero(may_wait if at_best is margins else may_wait | (at_best.max(axis=1) > 0))
         blocks, tonnes = among[rows], valuer.tonnage[among[rows]]
-        gain = valuer.checked(margins[rows] * self._scale(blocks, tonnes))
+        gain = valuer.checked(margins[rows] * self.scale(blocks, tonnes))
         pile = np.where(may_wait[rows], self._piles(estimated, blocks), np.int8(NO_PILE))
         ore = Ore(blocks, tonnes, self._feed(blocks, tonnes), gain, pile, estimated, grades, routes, changes, {})
         stocked = {index: pile for index, pile in enumerate(self._listed) if pile.opening_tonnes}
@@ -228,7 +228,7 @@ class Processing:
     def _feed(self, blocks: Ints, tonnes: Floats) -> Floats:
         return tonnes * at(self.valuer.mining_recovery, blocks) * at(self.valuer.dilution_factor, blocks)
 
-    def _scale(self, blocks: Ints, tonnes: Floats) -> Floats:
+    def scale(self, blocks: Ints, tonnes: Floats) -> Floats:
         """(blocks, 1): what takes a route's money a tonne to undiscounted money."""
         return (tonnes if self.valuer.discount is None else tonnes / self.valuer.discount[blocks])[:, None]
 

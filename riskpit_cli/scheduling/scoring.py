@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
 
 from riskpit_cli.config.schedule import ScheduleSettings
-from riskpit_cli.finance import CashFlowModel
+from riskpit_cli.finance import CashFlowModel, Operations, Statement
 from riskpit_cli.mine.economics import GradeValuer, Valuer
 from riskpit_cli.mine.economics.terms import at
 from riskpit_cli.mine.mine import Mine
@@ -16,8 +18,9 @@ from riskpit_cli.mine.samples import Sample
 from riskpit_cli.model.instance import Instance
 from riskpit_cli.risk import Expected
 from riskpit_cli.risk.percentiles import percentiles
+from riskpit_cli.scheduling.accounts import accounts
 from riskpit_cli.scheduling.capacities import LIMIT_TOLERANCE, Capacities, Kind
-from riskpit_cli.scheduling.ledger import Destinations, Series, choose_destinations, earnings, ledger
+from riskpit_cli.scheduling.ledger import estimated_earnings, ledger
 from riskpit_cli.scheduling.life import Life
 from riskpit_cli.scheduling.minelib import by_block, destination_shares, finance_of, instance_of, limits_of
 from riskpit_cli.scheduling.opening import OpeningState
@@ -26,6 +29,7 @@ from riskpit_cli.scheduling.parcels import group_sums
 from riskpit_cli.scheduling.processing import StockpilePolicy, StockpileRecourse
 from riskpit_cli.scheduling.processing.bands import Bands
 from riskpit_cli.scheduling.rates import Rates
+from riskpit_cli.scheduling.routing import Destinations, Series, choose_destinations
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.monitor import Monitor
@@ -34,6 +38,10 @@ from riskpit_cli.support.words import counted
 Record = dict[str, Any]
 Row = dict[str, float | None]
 Item = TypeVar("Item")
+_MISSED = 0.01
+"""A blend limit counts as broken where the grade is off by more than this share of it."""
+_BLOCKS_AT_ONCE = 2**21
+"""Of the model, times the scenarios on which a stockpile policy is played together."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +73,12 @@ class ScheduleScore:
         """(scenarios,)."""
         return self.finance.npv(self.operating, self.lives)
 
+    @cached_property
+    def statement(self) -> Statement:
+        """From revenue to the cash after tax."""
+        lines = (self.series.get(name, np.zeros(self.operating.shape)) for name in Operations._fields)
+        return Statement.of(self.finance, Operations(*lines), self.lives)
+
     @property
     def estimated_npv(self) -> Floats:
         """(scenarios,): what a schedule is optimised on. Without ore control it is the `npv`."""
@@ -79,6 +93,18 @@ class ScheduleScore:
         if self.rates.plants.kinds != (Kind.FEED,) or not self.rates.counts.all():
             return np.zeros(self.operating.shape, bool)
         return self.series["feed"] > self.rates.plants.upper[:, 0] * (1 + 2 * LIMIT_TOLERANCE)
+
+    def missed_blends(self) -> dict[str, float]:
+        """By blend limit, the share of the periods with feed in which the true grade breaks it, if there are any.
+
+        Only ore control can do that, since the limit then holds for the estimates.
+        """
+        shares = {}
+        for limit in self.rates.blend:
+            grades = self.series[f"blend_{limit.process}_{limit.element}"]
+            if (missed := np.nan_to_num(limit.excess(grades)) > _MISSED * limit.grade).any():
+                shares[limit.name] = float(self.weights @ missed.sum(1) / (self.weights @ np.isfinite(grades).sum(1)))
+        return shares
 
     def rows(self) -> tuple[Row, ...]:
         """The rows of periods.csv."""
@@ -110,12 +136,14 @@ def score_schedules(
     period_count: int = 1,
     rules: Sequence[Record | None] | None = None,
     phases: Ints | None = None,
+    money_only: bool = False,
 ) -> list[ScheduleScore]:
     """Fill the plants best in each scenario and period. A schedule is each block's period from 1, or 0 for never.
 
     All scores have the same number of periods: `period_count`, the settings' or the last one used, whichever is most.
     `rules` are the records of the stockpile policies. Where there is none for these settings, one is fitted for the
     best expected NPV on the mine's in-sample scenarios, whatever `sample` is. `phases` gives `by_phase`.
+    `money_only` leaves out the grades and the balance of rock and metal, which take most of the time.
     """
     if instance := instance_of(mine, settings):
         return [_score_instance(mine, settings, instance, sample, schedule) for schedule in schedules]
@@ -127,7 +155,7 @@ def score_schedules(
     records: Sequence[Record | None] = [None] * len(schedules)
     if isinstance(valuer, GradeValuer):
         router = Router(mine, settings, sample, schedules, periods, rules)
-        stream, records = _graded(router, None if phases is None else phases[back]), router.records
+        stream, records = _graded(router, None if phases is None else phases[back], money_only), router.records
     else:
         stream = _ready_made(valuer, sample.scenarios, times, periods)
     scored = list(stream if monitor is None else watched(stream, len(sample.scenarios), monitor))
@@ -146,6 +174,12 @@ def score_schedules(
         mining = group_sums(when, undiscounted(valuer, valuer.base), periods) - _one_off_costs(mine, schedule, periods)
         lives = more.pop("life", np.full(len(scored), _mining_periods(mine, schedule))).astype(int)
         operating, estimated = series["cash"] + mining, more.pop("estimated", series["cash"]) + mining
+        if "revenue" in series:
+            series["mining_cost"] = np.tile(0.0 - mining, (len(scored), 1))
+        else:  # ready-made values count as revenue where they are above 0
+            revenue = more.pop("revenue") + group_sums(when, np.maximum(undiscounted(valuer, valuer.base), 0), periods)
+            series |= {"revenue": revenue, "mining_cost": revenue - operating}
+        del series["cash"]
         series["cash"] = finance.cash(operating, lives)[:, 1:-1]
         scores.append(
             ScheduleScore(
@@ -186,12 +220,13 @@ class Router:
     def __iter__(self) -> Iterator[list[Destinations]]:
         """For each scenario, the destinations under each schedule."""
         mined = np.min(self.times, axis=0) < len(self._life_costs) - 1
-        for ore in self.processing.ores(self._sample.scenarios, mined):
-            plans = zip(self.times, self._lives, self._policies, strict=True)
-            yield [
-                choose_destinations(self.processing, ore, times, life, self._life_costs, policy)
-                for times, life, policy in plans
+        stream = self.processing.ores(self._sample.scenarios, mined)
+        while ores := list(islice(stream, max(1, _BLOCKS_AT_ONCE // len(mined) * any(self._policies)))):
+            routed = [
+                choose_destinations(self.processing, ores, times, life, self._life_costs, policy)
+                for times, life, policy in zip(self.times, self._lives, self._policies, strict=True)
             ]
+            yield from map(list, zip(*routed, strict=True))
 
 
 def fitted_policy(
@@ -226,7 +261,7 @@ def watched(scenarios: Iterator[Item], count: int, monitor: Monitor) -> Iterator
             advance()
 
 
-def _graded(router: Router, phases: Ints | None) -> Iterator[list[tuple[Series, Series]]]:
+def _graded(router: Router, phases: Ints | None, money_only: bool) -> Iterator[list[tuple[Series, Series]]]:
     """For each scenario and schedule, the series, and its other figures. Their cash leaves out the costs of mining."""
     processing = router.processing
     for scenario in router:
@@ -234,8 +269,12 @@ def _graded(router: Router, phases: Ints | None) -> Iterator[list[tuple[Series, 
         for routed, times in zip(scenario, router.times, strict=True):
             more = {"life": np.array(routed.life)} | ({} if phases is None else _by_phase(processing, routed, phases))
             if routed.ore.estimated is not routed.ore.grades:
-                more["estimated"] = earnings(processing, routed, estimated=True)
-            found.append((ledger(processing, routed, times), more))
+                more["estimated"] = estimated_earnings(processing, routed)
+            if money_only:
+                tonnes = routed.flow(lambda ore: ore.feed)
+                found.append(({"feed": tonnes.fed.sum(axis=1)} | accounts(processing, routed, tonnes), more))
+            else:
+                found.append((ledger(processing, routed, times), more))
         yield found
 
 
@@ -263,16 +302,15 @@ def _ready_made(
                 if feed is None
                 else dict.fromkeys(("ore", "feed"), group_sums(when[outcome.ore_blocks], feed, periods))
             )
-            found.append(
-                (fed | {"stock": np.zeros(periods), "cash": group_sums(when[outcome.blocks], gain, periods)}, {})
-            )
+            cash, revenue = (group_sums(when[outcome.blocks], each, periods) for each in (gain, np.maximum(gain, 0)))
+            found.append((fed | {"stock": np.zeros(periods), "cash": cash}, {"revenue": revenue}))
         yield found
 
 
 def _score_instance(
     mine: Mine, settings: ScheduleSettings, instance: Instance, sample: Sample, schedule: Ints
 ) -> ScheduleScore:
-    """Beside `cash`, its series are `resource_0` and so on: what each period uses."""
+    """Beside its money, its series are `resource_0` and so on: what each period uses."""
     if sample.model.checksum != mine.model.checksum:
         raise InputError(f"{sample.model.path}: a MineLib instance is scored on its own values. Name no other model.")
     profit, use = by_block(instance, destination_shares(mine, instance, schedule))
@@ -280,7 +318,8 @@ def _score_instance(
     series = {f"resource_{number}": group_sums(times, column, periods)[None] for number, column in enumerate(use.T)}
     operating = (group_sums(times, profit, periods) - _one_off_costs(mine, schedule, periods))[None]
     finance, lives = finance_of(settings, instance), np.array([_mining_periods(mine, schedule)])
-    series["cash"] = finance.cash(operating, lives)[:, 1:-1]
+    series["revenue"] = group_sums(times, np.maximum(profit, 0), periods)[None]
+    series |= {"mining_cost": series["revenue"] - operating, "cash": finance.cash(operating, lives)[:, 1:-1]}
     rates = Rates(instance.discount, Capacities.none(periods), limits_of(instance), np.empty((0, use.shape[1]), bool))
     rock = None if mine.valuer.tonnage is None else group_sums(times, mine.valuer.tonnage, periods)
     return ScheduleScore(np.ones(1), rates, finance, rock, series, operating, lives, operating)

@@ -55,6 +55,8 @@ class Evaluation:
     """By a schedule's label, its `ScheduleScore`: the tonnes, grades and cash of each scenario and period."""
     schedules: "Evaluation | None" = None
     """The schedules' evaluation, where they were scored together with these pits."""
+    unseen: bool = False
+    """For schedules: whether the scenarios are new to them, without which none is called better."""
 
     def of_kind(self, kind: str) -> "Evaluation | None":
         """The part that is about each `pit`, or each `schedule`, if there is one."""

@@ -46,4 +46,7 @@ def judge_schedules(
         tuple(spec.label for spec, _ in plans),
         (npvs[: len(plans)], npvs[neutral], np.full(len(weights), np.nan)),
     )
-    return Evaluation(name, sample.model.path, sample.scenarios, weights, labels, *figures, rows, reasons, "schedule")
+    source = sample.model.path
+    return Evaluation(
+        name, source, sample.scenarios, weights, labels, *figures, rows, reasons, "schedule", unseen=unseen
+    )

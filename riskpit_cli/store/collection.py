@@ -20,6 +20,7 @@ from riskpit_cli.store.folder import (
 )
 from riskpit_cli.store.masks import MaskWriter
 from riskpit_cli.store.provenance import better_pit, better_schedule
+from riskpit_cli.store.restating import restated
 from riskpit_cli.store.schedules import PHASE_TABLE, SCHEDULE_FILES, SETTINGS, StoredSchedules
 from riskpit_cli.store.swap import OUTDATED
 from riskpit_cli.support.errors import InputError
@@ -46,6 +47,13 @@ class Kind(Generic[Plan]):
     """All that scores and exports take from a plan."""
     better: Callable[[Plan, Plan], Plan]
     """What to keep of a new plan and the stored one of its label."""
+    restate: Callable[[Header, Sequence[Plan], Header], tuple[Header, Sequence[Plan]]]
+    """A stored header and its plans under a new header's settings, if those can alter no plan."""
+
+
+def _restated_schedules(header: Header, plans: Sequence[Schedule], new: Header) -> tuple[Header, Sequence[Schedule]]:
+    stored = restated(StoredSchedules(header, plans), new)
+    return stored.header, stored.schedules
 
 
 PITS = Kind[Pit](
@@ -56,6 +64,7 @@ PITS = Kind[Pit](
     lambda header, pits, masks: Results(header, pits).files(masks),
     lambda pit: (pit.label, pit.packed, pit.judged_by),
     better_pit,
+    lambda header, pits, _: (header, pits),
 )
 SCHEDULES = Kind[Schedule](
     "schedule",
@@ -65,6 +74,7 @@ SCHEDULES = Kind[Schedule](
     lambda header, schedules, _: StoredSchedules(header, schedules).files(),
     lambda schedule: schedule,
     better_schedule,
+    _restated_schedules,
 )
 
 
@@ -79,11 +89,11 @@ class Collection(Generic[Plan]):
         self.folder, self.overwrite, self._monitor = folder, overwrite, monitor
         self._kind: Kind[Plan] = kind
         self._stale: tuple[str, ...] = ()
-        found = {each: self._of_these_inputs(each, header["checksums"]) for each in (PITS, SCHEDULES)}
+        found = {each: self._of_these_inputs(each, header) for each in (PITS, SCHEDULES)}
         self._stored: tuple[Header, Sequence[Plan]] | None = found[kind]
         self._is_first = not (folder / kind.files[0]).exists() and any(found.values())
         """Whether the folder's exports are of the other kind's plans alone."""
-        earlier, plans = self._stored or ({}, ())
+        earlier, plans = kind.restate(*self._stored, header) if self._stored else ({}, ())
         self.plans: dict[str, Plan] = {plan.label: plan for plan in plans}
         self.header: Header = header | {"unfinished": list(earlier.get("unfinished", ()))}
         if kind is PITS:
@@ -140,7 +150,7 @@ class Collection(Generic[Plan]):
             )
         self._stored, self._stale = (dict(self.header), plans), ()
 
-    def _of_these_inputs(self, kind: Kind[Any], checksums: dict[str, str]) -> tuple[Header, Sequence[Any]] | None:
+    def _of_these_inputs(self, kind: Kind[Any], ours: Header) -> tuple[Header, Sequence[Any]] | None:
         """What the folder holds of one kind, if it was made from these inputs."""
         is_ours = kind is self._kind
         try:
@@ -150,9 +160,9 @@ class Collection(Generic[Plan]):
             if is_ours and not self.overwrite:
                 raise
             return None  # of the other kind, the commands that need them will say so
-        header, plans = stored
+        header, plans = kind.restate(*stored, ours) if is_ours else stored
         ignored = {} if is_ours else {SETTINGS: ""}
-        if not (changed := differences(checksums | ignored, header["checksums"] | ignored)):
+        if not (changed := differences(ours["checksums"] | ignored, header["checksums"] | ignored)):
             return stored
         if plans and not self.overwrite:
             raise InputError(

@@ -25,9 +25,16 @@ STATISTICS, PROFITS = "statistics.csv", "profits.csv"
 SCHEDULE_STATISTICS, NPVS = "schedule_statistics.csv", "schedule_npvs.csv"
 OF_ALL_PITS = ("report.html", "pit_by_pit.csv", "phases.csv", "benches.csv", STATISTICS, PROFITS)
 """Files that describe the whole set of pits, and so are outdated by a new one too."""
-OF_SOME_PLANS = (*(f"export.{name}" for name in ("csv", "gslib", "dxf", "obj", "vtk", "sol")), "export_codes.csv")
+OF_SOME_PLANS = (
+    *(f"export.{name}" for name in ("csv", "gslib", "dxf", "obj", "vtk", "sol", "xlsx")),
+    "export_codes.csv",
+)
 """Files that stay true until a pit or a schedule is replaced or discarded."""
-OF_ALL_SCHEDULES = ("report.html", SCHEDULE_STATISTICS, NPVS)
+CASH_FLOW = "cash_flow.csv"
+OF_STUDY = ("study.csv", "sensitivities.csv", "break_even.csv", "reserves.csv", "grade_tonnage.csv")
+OF_ALL_SCHEDULES = ("report.html", SCHEDULE_STATISTICS, NPVS, CASH_FLOW, *OF_STUDY)
+WHAT_IF = "what_if"
+"""The folder for the scores of the stored plans under other prices or costs."""
 SHARDS = "shards"
 _TRIES = 5
 Stored = TypeVar("Stored")

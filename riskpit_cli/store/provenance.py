@@ -1,23 +1,26 @@
 """What a folder's plans were made from and with, and whether a stored plan can stand for a new solve."""
 
+import json
 import platform
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from importlib import metadata
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from riskpit_cli.config import Config
 from riskpit_cli.config.schedule import ScheduleSettings
 from riskpit_cli.model import BlockModel
-from riskpit_cli.runs.fingerprint import differences, digest, input_checksums
+from riskpit_cli.runs.fingerprint import as_json, differences, digest, input_checksums
 from riskpit_cli.runs.merging import have_same_phases, merged_schedule
 from riskpit_cli.runs.specs import RECIPE, has_more_time, pits_to_follow, risk_levels
 from riskpit_cli.scheduling.schedule import RULE, Schedule
 from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.solvers.spec import PitSpec
-from riskpit_cli.store.folder import Results, require_results
+from riskpit_cli.store.folder import Results, read_schedules, require_results
 from riskpit_cli.store.masks import mask_digest
-from riskpit_cli.store.schedules import SETTINGS, periods_digest
+from riskpit_cli.store.restating import DEFINING, restated
+from riskpit_cli.store.schedules import SETTINGS, StoredSchedules, periods_digest
 from riskpit_cli.support.errors import InputError, listing
 from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.version import __version__
@@ -50,7 +53,10 @@ def schedule_header_of(config: Config, header: dict[str, Any]) -> dict[str, Any]
     settings = config.schedule.defining() if config.schedule else {}
     if settings.get("unit") == "bench_phase" and config.widths.phase is not None:
         settings |= {"widths.phase": config.widths.phase, "widths.phase_tolerance": config.widths.phase_tolerance}
-    return header | {"checksums": header["checksums"] | {SETTINGS: digest(settings)}}
+    return header | {
+        "checksums": header["checksums"] | {SETTINGS: digest(settings)},
+        DEFINING: json.loads(as_json(settings)),
+    }
 
 
 class Recipes:
@@ -145,13 +151,34 @@ def better_schedule(new: Schedule, earlier: Schedule) -> Schedule:
     return replace(merged, details=merged.details | {RECIPE: recipe})
 
 
+def schedules_for(config: Config, model: BlockModel, folder: Path) -> StoredSchedules | None:
+    """The folder's schedules, if they were made for this config or for one that has the same best schedules."""
+    if (stored := read_schedules(folder)) is None:
+        return None
+    stored = restated(stored, header := schedule_header_of(config, header_of(config, model)))
+    return None if differences(header["checksums"], stored.header["checksums"]) else stored
+
+
+def is_what_if(mine: "Mine") -> bool:
+    """Whether the folder's plans were made under other economics or `schedule` settings, and no other input differs."""
+    config, header = mine.config, schedule_header_of(mine.config, header_of(mine.config, mine.model))
+    results, ours = require_results(config.output), header["checksums"]
+    theirs = [results.header["checksums"] | {SETTINGS: ours[SETTINGS]}] if results.pits else []
+    theirs += [restated(results.scheduled, header).header["checksums"]] if results.scheduled else []
+    changed = {name for each in theirs for name in ours | each if ours.get(name) != each.get(name)}
+    return bool(changed) and changed <= {"economics", SETTINGS}
+
+
 def stored_results(mine: "Mine", monitor: Monitor) -> Results:
     """The folder's pits and schedules, which must have been made from the mine's inputs.
 
     Schedules at other rates than the config's are left out with a warning, since the pits do not depend on those.
     """
     folder, header = mine.config.output, header_of(mine.config, mine.model)
-    results, checksums = require_results(folder), schedule_header_of(mine.config, header)["checksums"]
+    results, of_schedules = require_results(folder), schedule_header_of(mine.config, header)
+    if results.scheduled:
+        results = replace(results, scheduled=restated(results.scheduled, of_schedules))
+    checksums = of_schedules["checksums"]
     fix = "Use the config and --set options that made them, or solve again with --overwrite."
     if results.pits and (changed := differences(header["checksums"], results.header["checksums"])):
         raise InputError(f"{folder}: its pits were made from other inputs (changed: {changed}). {fix}")

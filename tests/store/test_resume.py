@@ -98,7 +98,7 @@ def test_a_nested_pit_is_reused_only_inside_the_same_pit(riskpit, config):
 def test_other_settings_are_refused(riskpit, config, results, setting, section):
     riskpit("sweep", config, *FACTORS)
     before = contents(results)
-    for command in (("sweep", config, *FACTORS), ("evaluate", config)):
+    for command in (("sweep", config, *FACTORS), ("report" if section == "economics" else "evaluate", config)):
         message = riskpit(*command, "--set", setting, code=2).stderr
         assert f"changed: {section})" in message and "--overwrite" in message
     assert contents(results) == before

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from riskpit_cli.mine.economics.prices import prices_of
-from riskpit_cli.mine.economics.terms import Term, Terms
+from riskpit_cli.mine.economics.terms import Term, Terms, at
 from riskpit_cli.mine.economics.units import content_of
-from riskpit_cli.support.arrays import Floats
+from riskpit_cli.support.arrays import Floats, Ints
 
 
 class Sale(NamedTuple):
@@ -38,11 +38,13 @@ class Route(NamedTuple):
     """Money at a grade of 1, net of selling costs and royalty. With a price for each scenario, it is at their mean."""
     penalties: dict[str, tuple[Term, Term]]
     """The grade in the ground that is free of charge, and the money for each unit of grade above it."""
+    net_prices: dict[str, Term]
+    """Of every element, after its selling cost."""
 
     def priced(self, net_prices: Mapping[str, Term]) -> "Route":
         """The route with other net prices for some elements."""
         changed = {element: sold * net_prices[element] for element, sold in self.sold.items() if element in net_prices}
-        return self._replace(revenue=self.revenue | changed)
+        return self._replace(revenue=self.revenue | changed, net_prices={**self.net_prices, **net_prices})
 
     def margin(self, grades: Mapping[str, Floats], factor: float) -> Floats:
         """Each block's margin a tonne, which may be a loss. The revenue factor leaves costs and penalties alone."""
@@ -55,6 +57,14 @@ class Route(NamedTuple):
             margin -= rate * np.maximum(np.subtract(grades[element], free, dtype=np.float64), 0)
         return margin
 
+    def charges(self, grades: Mapping[str, Floats], blocks: Ints) -> Term:
+        """The cost and the penalties a tonne of these blocks."""
+        total = at(self.cost, blocks)
+        for element, (free, rate) in self.penalties.items():
+            excess = np.subtract(grades[element][blocks], at(free, blocks), dtype=np.float64)
+            total = total + at(rate, blocks) * np.maximum(excess, 0)
+        return total
+
 
 def sale_of(terms: Terms, name: str) -> Sale:
     element, keys = terms.config.economics.elements[name], ("elements", name)
@@ -63,7 +73,12 @@ def sale_of(terms: Terms, name: str) -> Sale:
     prices: float | Floats = 0.0
     with terms.problems.collecting():
         prices = prices_of(terms.config, terms.model, name)
-        if np.max(selling) > np.max(prices):
+        if (factor := terms.config.factor_on("economics", *keys, "price")) is not None:
+            by_scenario = isinstance(factor, dict)
+            prices = prices * (
+                np.array([factor.get(s, 1) for s in range(terms.model.scenario_count)]) if by_scenario else factor
+            )
+        elif np.max(selling) > np.max(prices) and not terms.config.factor_on("economics", *keys, "selling_cost"):
             terms.problems.add(
                 f"{terms.config.place('economics', *keys, 'selling_cost')}: the selling cost of {name} reaches "
                 f"{np.max(selling):g}, above the highest price, {np.max(prices):g}. Give both for one price_unit."
@@ -82,5 +97,5 @@ def route_of(terms: Terms, name: str, sales: Mapping[str, Sale], mining_recovery
         terms.require_in_model(element, *keys, "penalties", element)
         rate = terms.cost(penalty.cost, *keys, "penalties", element, "cost")
         penalties[element] = (penalty.above * dilution_factor, rate * scale)
-    route = Route(terms.cost(process.cost, *keys, "cost") * dilution_factor * scale, recovery, sold, {}, penalties)
+    route = Route(terms.cost(process.cost, *keys, "cost") * dilution_factor * scale, recovery, sold, {}, penalties, {})
     return route.priced({element: sale.net_price(float(np.mean(sale.prices))) for element, sale in sales.items()})

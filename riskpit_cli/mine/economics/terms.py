@@ -1,5 +1,7 @@
 """The config's costs, recoveries and other shares, each as one number or as a number for each block."""
 
+import math
+
 import numpy as np
 
 from riskpit_cli.config import Config
@@ -70,6 +72,19 @@ class Terms:
         return self.model.grid.shape[2] - 1 - self.model.grid.indices(self.model.cells)[2]
 
     def _term(self, given: float | str | ByCode, highest: float, keys: tuple[str, ...]) -> Term:
+        """With the factor of a sensitivity, if there is one."""
+        term = self._as_written(given, highest, keys)
+        if (factor := self.config.factor_on("economics", *keys)) is None:
+            return term
+        if np.max(term) * factor > highest * (1 + 1e-9):
+            key = ".".join(("economics", *keys))
+            self.problems.add(
+                f"{self.config.place('study', 'sensitivities', key)}: {key} reaches {np.max(term):g}, which a factor "
+                f"of {factor:g} takes above 1. Use factors up to {math.floor(1000 / np.max(term)) / 1000:g}."
+            )
+        return term * factor
+
+    def _as_written(self, given: float | str | ByCode, highest: float, keys: tuple[str, ...]) -> Term:
         place = self.config.place("economics", *keys)
         with self.problems.collecting():
             if isinstance(given, ByCode):

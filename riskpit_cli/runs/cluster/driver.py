@@ -37,6 +37,7 @@ class Cluster:
         self._orders: WeakKeyDictionary[Mine, bytes] = WeakKeyDictionary()
         self._run = secrets.token_hex(8)
         self._client: Any = None
+        self._connecting = threading.Lock()
         self._ending: threading.Thread | None = None
 
     def map(self, task: Callable, mine: "Mine", items: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
@@ -50,7 +51,8 @@ class Cluster:
                 f"--scheduler {self._scheduler}: workers read the model from shared storage, but this one is in "
                 "memory. Write it there with model.save(path), and give the config that path."
             )
-        client = self._client = self._client or connect(self._scheduler, self._monitor)
+        with self._connecting:  # a study's cases call from several threads
+            client = self._client = self._client or connect(self._scheduler, self._monitor)
         if mine not in self._orders:
             checksums = input_checksums(mine.config, mine.model)
             self._orders[mine] = pack(Order(mine.config, checksums, mine.sample.scenarios))

@@ -1,0 +1,50 @@
+"""What 20 sensitivities cost beside `evaluate`, and what the cash-flow keys cost a schedule.
+
+python -m benchmarks.study cases/whole_plan.yaml [KEY=VALUE ...]
+
+The config must sell `cu` from a process `mill`. Its output folder is not touched.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import riskpit_cli as riskpit
+from benchmarks.timing import medians, process_cost, seconds_of
+
+KEYS = ("elements.cu.price", "mining_cost", "processes.mill.cost", "processes.mill.recovery.cu", "ore_control")
+SENSITIVITIES = "{" + ", ".join(f"economics.{key}: [0.8, 0.85, 0.9, 0.95]" for key in KEYS) + "}"
+"""Each of these moves rock, so each scores every scenario again."""
+CASH_FLOW = (
+    "economics.elements.cu.royalty=0.03",
+    "schedule.capital_cost=[1e8, 2e7, 1e7]",
+    "schedule.fixed_cost=[2e6, 3e6]",
+    "schedule.closure_cost=2e7",
+    "schedule.price_factors.cu=[1.1, 1.05, 1]",
+    "schedule.tax={rate: 0.3, depreciation: 5}",
+)
+
+
+def main(path: str, *overrides: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        flags = [path, "--jobs", 1, "--output", Path(folder), *(f"--set={override}" for override in overrides)]
+
+        def seconds(command: str, *more: str) -> float:
+            return process_cost("-m", "riskpit_cli", command, *flags, *more).seconds
+
+        seconds("study")
+        evaluate, study = medians(
+            3,
+            lambda: seconds("evaluate", "--out-of-sample"),
+            lambda: seconds("study", f"--set=study.sensitivities={SENSITIVITIES}"),
+        )
+    print(f"evaluate {evaluate:.1f} s, the study with 20 sensitivities {study:.1f} s: {study / evaluate:.1f} times")
+    plain, costed = (riskpit.load_config(path, [*overrides, *more], folder) for more in ((), CASH_FLOW))
+    before, after = medians(
+        3, *(lambda config=config: seconds_of(lambda: riskpit.schedule(config, jobs=1)) for config in (plain, costed))
+    )
+    print(f"a schedule {before:.1f} s, and with the cash-flow keys {after:.1f} s: {after / before:.2f} times")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""From solved schedules to a study: sensitivities, break-even prices, cases and reserves."""
