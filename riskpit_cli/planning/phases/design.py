@@ -20,12 +20,12 @@ from riskpit_cli.planning.phases.annealing import Cooling, annealed, delay_cost
 from riskpit_cli.planning.phases.budget import Budget
 from riskpit_cli.planning.phases.estimate import ROCK, NpvEstimate
 from riskpit_cli.planning.phases.grid import CoarseGrid, PitGrid, design_of
-from riskpit_cli.planning.phases.pieces import joined, piece_counts
+from riskpit_cli.planning.phases.pieces import MOST_PIECES, joined, piece_counts
 from riskpit_cli.planning.phases.slivers import mended
 from riskpit_cli.planning.phases.walls import WallSearch, directional_pits, even_design, even_phases
 from riskpit_cli.support.arrays import Ints, Mask
 
-_MOST_PIECES, _COST_OF_A_PIECE, _COST_OF_TOO_MANY = 3, 0.0005, 0.02
+_COST_OF_A_PIECE, _COST_OF_TOO_MANY = 0.0005, 0.02
 """The shares of the NPV that are given up for one piece fewer, and for one fewer in a phase that has too many."""
 _COARSE_BLOCKS, _STARTS, _BLOCKS_A_START, _BLOCKS_A_STAGE = 8000, 3, 500, 80
 """A small pit gets fewer starts and stages."""
@@ -82,7 +82,7 @@ class _Designer:
         grid, count = self.grid, self.count
         npv, narrow = self.estimate.best_leads(grid.sums(design, count))[0], grid.narrow_tonnes(design, count)
         pieces = np.array(piece_counts(grid, design, count))
-        cost = _COST_OF_A_PIECE * pieces.sum() + _COST_OF_TOO_MANY * np.maximum(pieces - _MOST_PIECES, 0).sum()
+        cost = _COST_OF_A_PIECE * pieces.sum() + _COST_OF_TOO_MANY * np.maximum(pieces - MOST_PIECES, 0).sum()
         worth = npv - cost * abs(npv) if np.isfinite(npv) else npv
         return min(self.allowed - narrow, 0), int(np.count_nonzero(pieces)), worth - self.narrow_cost * narrow
 

@@ -15,7 +15,7 @@ from riskpit_cli.mine.network import Network
 from riskpit_cli.mine.slopes.patterns import cone_heights, minimal_offsets
 from riskpit_cli.mine.widths import Square, air_cells
 from riskpit_cli.planning.phases.estimate import ROCK
-from riskpit_cli.solvers.widths import Width, trimmed
+from riskpit_cli.solvers.widths import Width, trimmed, widened
 from riskpit_cli.solvers.widths.formulation import pit_width
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.jit import compiled, unsigned
@@ -64,6 +64,12 @@ class PitGrid:
         """The rock that is narrow in its own phase."""
         narrow = np.logical_or.reduce([self.width.narrow(design == phase) for phase in range(count)])
         return float(self.table[narrow[self.nodes], ROCK].sum())
+
+    def least_pit(self, nodes: Mask) -> Mask:
+        """A small closure inside the final pit that holds these nodes, and keeps `widths.pit`."""
+        if self.pit_width is None:
+            return needed(self.graph, nodes)
+        return widened(self.graph, self.pit_width, np.zeros(len(nodes)), -(~self.final).view(np.int8), nodes)
 
     def keeping_pit_width(self, design: Ints) -> Ints:
         """The design, with what is too narrow for a pit left to later phases."""

@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskpit_cli.closure import dependents, needed
+from riskpit_cli.closure import dependents
 from riskpit_cli.planning.phases.estimate import ROCK
 from riskpit_cli.planning.phases.grid import PitGrid
 from riskpit_cli.support.arrays import Ints, Mask
 from riskpit_cli.support.clock import Clock
 
-_CRUMB, _PASSES = 0.003, 6
+MOST_PIECES, _PASSES, _REACH = 3, 8, 2
+Move = tuple[Ints, int]
+"""Some nodes, and their new phase."""
+_CRUMB = 0.003
 """Pieces under this share of their phase are first tried all at once."""
 
 
@@ -47,21 +50,16 @@ def joined(grid: PitGrid, design: Ints, count: int, merit: Callable[[Ints], tupl
         before, strays = design, sorted(_strays(grid, design, count), key=lambda piece: piece.share)
         crumbs = [piece for piece in strays if piece.share < _CRUMB and piece.neighbours]
         if len(crumbs) > 1:
-            other = _moved(grid, design, [(piece, piece.neighbours[0]) for piece in crumbs])
+            other = _moved(grid, design, [(piece.nodes, piece.neighbours[0]) for piece in crumbs])
             if (found := merit(other)) > best:
                 design, best = other, found
                 continue
         for piece in strays:
             if (design[piece.nodes] == piece.phase).all() and not clock.is_out():
-                phases = {*(piece.neighbours or range(count)), piece.phase - 1, piece.phase + 1} - {
-                    -1,
-                    piece.phase,
-                    count,
-                }
-                others = [_moved(grid, design, [(piece, phase)]) for phase in sorted(phases)]
-                best, design = max(
-                    [(best, design), *((merit(other), other) for other in others)], key=lambda pair: pair[0]
-                )
+                is_crowded = sum(other.phase == piece.phase for other in strays) >= MOST_PIECES
+                for other in [_moved(grid, design, [move]) for move in _moves(grid, design, count, piece, is_crowded)]:
+                    if (found := merit(other)) > best:
+                        design, best = other, found
         if design is before:
             break
     return design
@@ -82,17 +80,30 @@ def _strays(grid: PitGrid, design: Ints, count: int) -> Iterator[_Piece]:
             yield _Piece(tonnes[number] / tonnes.sum(), phase, grid.nodes[rows], neighbours)
 
 
-def _moved(grid: PitGrid, design: Ints, moves: list[tuple[_Piece, int]]) -> Ints:
-    """The design with each piece in its new phase, and with all that the slopes then take along."""
+def _moves(grid: PitGrid, design: Ints, count: int, piece: _Piece, with_ground: bool) -> Iterator[Move]:
+    """The piece to a phase near it. `with_ground`, also the ground beside it to its own phase or to its neighbour."""
+    for phase in sorted({*(piece.neighbours or range(count)), piece.phase - 1, piece.phase + 1}):
+        if phase != piece.phase and 0 <= phase < count:
+            yield piece.nodes, phase
+    if with_ground:
+        steps = np.arange(-_REACH, _REACH + 1)
+        beside = np.intersect1d(piece.nodes[:, None, None] + steps[:, None] * grid.graph.nx + steps, grid.nodes)
+        yield beside[design[beside] < piece.phase], piece.phase
+        if piece.neighbours and piece.neighbours[0] < piece.phase:
+            yield beside[design[beside] > piece.neighbours[0]], piece.neighbours[0]
+
+
+def _moved(grid: PitGrid, design: Ints, moves: list[Move]) -> Ints:
+    """The design with these nodes in their new phases, and with all that the slopes then take along."""
     wanted = design.copy()
-    for piece, phase in moves:
-        wanted[piece.nodes] = phase
+    for nodes, phase in moves:
+        wanted[nodes] = phase
     result = design.copy()
     for wall in range(int(max(design[grid.nodes].max(), wanted[grid.nodes].max()))):
         pit = design <= wall
         if (lost := pit & (wanted > wall)).any():
             pit = ~dependents(grid.graph, ~pit | lost)
         if (gained := (design > wall) & (wanted <= wall)).any():
-            pit = needed(grid.graph, pit | gained)
+            pit = grid.least_pit(pit | gained)
         result += (design <= wall).view(np.int8) - pit.view(np.int8)
     return grid.keeping_pit_width(result)
