@@ -25,6 +25,12 @@ from riskpit_cli.importers.example import SHAPE
 ROOT = Path(__file__).parents[1]
 
 
+def extract(commit: str, folder: Path) -> None:
+    """Put that commit's package into the folder."""
+    archive = subprocess.check_output(["git", "archive", "--format=zip", commit, "riskpit_cli"], cwd=ROOT)
+    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+
+
 class Checkout:
     """A copy of the package in `folder`, with a cache of its own."""
 
@@ -56,11 +62,10 @@ def main() -> None:
     parser.add_argument("--warm-runs", type=int, default=7)
     options = parser.parse_args()
     config = (options.config or generated(SHAPE, 20)).resolve()
-    archive = subprocess.check_output(["git", "archive", "--format=zip", options.commit, "riskpit_cli"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as scratch:
         here, there = Path(scratch, "here"), Path(scratch, "there")
         shutil.copytree(ROOT / "riskpit_cli", here / "riskpit_cli", ignore=shutil.ignore_patterns("__pycache__"))
-        zipfile.ZipFile(io.BytesIO(archive)).extractall(there)
+        extract(options.commit, there)
         ours, theirs = Checkout(here, config), Checkout(there, config)
         print(f"| {config.name} | This checkout | {options.commit} | Ratio |\n|---|--:|--:|--:|")
         for work, runs, measures in (

@@ -15,12 +15,13 @@ class Cost(NamedTuple):
     """The peak of resident memory."""
 
 
-def process_cost(*arguments: object) -> Cost:
-    """Of a fresh Python process with these arguments.
+def process_cost(*arguments: object, code: os.PathLike[str] | None = None) -> Cost:
+    """Of a fresh Python process with these arguments. It imports riskpit from the folder `code`, if that is given.
 
     A go-between starts it, since a child's peak memory starts at that of its parent.
     """
-    report = subprocess.run([sys.executable, __file__, *map(str, arguments)], capture_output=True, text=True)
+    command = [sys.executable, __file__, *map(str, arguments)]
+    report = subprocess.run(command, cwd=code, capture_output=True, text=True)
     if report.returncode:
         raise SystemExit(f"{arguments} failed:\n{report.stderr}")
     return Cost(*map(float, report.stdout.split()))

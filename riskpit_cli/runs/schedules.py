@@ -43,7 +43,7 @@ class _Request(NamedTuple):
     jobs: int
     phases: Ints | None
     spent: float
-    starts: list[Ints]
+    starts: list[Schedule]
     opening: OpeningState | None
 
 
@@ -74,7 +74,7 @@ def solve_schedules(
     phases = phases if settings.unit == "bench_phase" else None
     shared = final_pit.packed if final_pit else None, jobs, phases.numbers if phases else None, spent + clock.elapsed
     requests = [
-        _Request(spec, *shared, [each.periods for each in known if each.spec in (spec, NEUTRAL, MEAN_GRADES)], opening)
+        _Request(spec, *shared, [each for each in known if each.spec in (spec, NEUTRAL, MEAN_GRADES)], opening)
         for spec in specs
     ]
     per_node, finished = BYTES_PER_NODE * (settings.periods or _USUAL_PERIODS), dict[PitSpec, Schedule]()

@@ -16,9 +16,11 @@ from riskpit_cli.scheduling.bench_phases.benches import phase_order
 from riskpit_cli.scheduling.build import block_periods, free_problem, node_times, with_rules
 from riskpit_cli.scheduling.opening import OpeningState, remaining_problem
 from riskpit_cli.scheduling.problem import Infeasible, ScheduleProblem, Solution
+from riskpit_cli.scheduling.processing import StockpilePolicy
 from riskpit_cli.scheduling.schedule import MEAN_GRADES, RULE, Schedule
 from riskpit_cli.scheduling.scoring import Record, fitted_policy, score_schedules
 from riskpit_cli.scheduling.solve import solve_with_price
+from riskpit_cli.scheduling.steps import Start
 from riskpit_cli.scheduling.tables import phase_rows
 from riskpit_cli.solvers.deterministic import within
 from riskpit_cli.solvers.pit import Status
@@ -40,30 +42,32 @@ def plan_schedule(
     final_pit: Mask | None = None,
     threads: int = 1,
     phases: Ints | None = None,
-    starts: Sequence[Ints] = (),
+    starts: Sequence[Schedule] = (),
     opening: OpeningState | None = None,
 ) -> Schedule:
     """The best schedule found for the goal. The clock covers all the work, and leaves the best one so far.
 
     `final_pit` marks the blocks to stay inside, and `phases` gives each block's for `unit: bench_phase`. `starts` are
-    schedules to start from, as each block's period. `opening` has the periods that are done.
+    schedules of this problem to start from. `opening` has the periods that are done.
     """
-    network, began, starts = mine.network, clock.elapsed, [opening.periods, *starts] if opening else starts
+    network, began = mine.network, clock.elapsed
+    known = [(each.periods, each.details.get(RULE)) for each in starts]
+    known = [(opening.periods, None), *known] if opening else known
     opening = opening if opening and opening.after else None
     free = free_problem(mine, settings, goal, clock.monitor, final_pit)
     problem, count, done = with_rules(mine, settings, free), free.period_count, opening.after if opening else 0
     finishing = _TIME_TO_FINISH[free.stockpiles is not None] * (clock.elapsed - began)
-    times = [node_times(network, each, count) for each in starts]
     if opening is not None:
-        free, problem = (remaining_problem(mine, each, opening, times[0]) for each in (free, problem))
-        times = [np.maximum(each - done, 0).astype(np.int16) for each in times]
+        times = node_times(network, opening.periods, count)
+        free, problem = (remaining_problem(mine, each, opening, times) for each in (free, problem))
+    first = [_start(network, problem, done, *each) for each in known]
     if phases is not None:
         reach = network.closed(phases > 0 if opening is None else (phases > 0) | (opening.done > 0))
         order = phase_order(mine, problem, phases, settings.lead or Lead())
         problem = replace(problem, state=within(problem.state, reach & (problem.state != OUT)), phases=order)
     searching = clock.share(max(1 - finishing / max(clock.remaining, 1e-9), 0.5))
     try:
-        solution = solve_with_price(problem, free, settings.gap, searching, threads, times)
+        solution = solve_with_price(problem, free, settings.gap, searching, threads, first)
     except Infeasible as error:
         raise InputError(f"{mine.config.place('schedule')}: {error}") from None
     periods = block_periods(network, solution.times, problem.period_count)
@@ -93,6 +97,14 @@ def plan_schedule(
     return Schedule(
         goal, periods, count, *figures, score.rows(), details, tuple(warnings), None, by_phase, score.estimated_npv
     )
+
+
+def _start(network: Network, problem: ScheduleProblem, done: int, periods: Ints, rule: Record | None) -> Start:
+    """A known schedule and its stored policy, in the periods that follow the `done` ones."""
+    count = done + problem.period_count
+    policy = problem.stockpiles and StockpilePolicy.from_record(rule, problem.stockpiles)
+    times = np.maximum(node_times(network, periods, count) - done, 0).astype(np.int16)
+    return Start(times, policy.during(np.s_[done:]) if policy and len(policy.worth) == count else None)
 
 
 def _policy_record(

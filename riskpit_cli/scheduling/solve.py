@@ -6,15 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from riskpit_cli.scheduling.bench_phases.search import search_bench_phases
-from riskpit_cli.scheduling.blocks.lives import search_lives
 from riskpit_cli.scheduling.blocks.rounding import without_idle_nodes
-from riskpit_cli.scheduling.blocks.search import FIND_SCHEDULE, QUICK_BOUND, relax_by_scenario, round_relaxation
+from riskpit_cli.scheduling.blocks.search import steps_for_blocks, steps_for_price
 from riskpit_cli.scheduling.check import appraise, mining_fault
 from riskpit_cli.scheduling.incumbent import Incumbent, Silent
 from riskpit_cli.scheduling.problem import Infeasible, ScheduleProblem, Solution
-from riskpit_cli.scheduling.programs.exact import solve_exactly
-from riskpit_cli.scheduling.steps import Search, Step, run_steps
-from riskpit_cli.support.arrays import Ints
+from riskpit_cli.scheduling.processing import StockpilePolicy
+from riskpit_cli.scheduling.programs.exact import is_small, solve_exactly
+from riskpit_cli.scheduling.steps import Search, Start, Step, run_steps
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.errors import SolverError
 
@@ -22,22 +21,24 @@ _TIME_UNDER_THE_RULES = 0.7
 """The share that a schedule with rules of practice gets. What it leaves is for the bound without them."""
 _NEARLY_OUT = 0.15
 """A search that leaves less than this share of its time would have gone on with more."""
+_TINY = 0.15
+"""A problem of this share of the exact program's reach goes to it first, where the other steps are slow to start."""
 
 
 def solve_schedule(
-    problem: ScheduleProblem, gap: float, clock: Clock, threads: int = 1, starts: Sequence[Ints] = ()
+    problem: ScheduleProblem, gap: float, clock: Clock, threads: int = 1, starts: Sequence[Start] = ()
 ) -> Solution:
     """The best schedule found, which is no worse than any of the `starts`. Raises Infeasible.
 
     The search ends at the relative gap, when it stalls, or when the clock is out.
     """
     search = _started(problem, Incumbent(problem, gap, clock.monitor), gap, threads, starts)
-    run_steps(search, steps_for(problem), clock)
+    run_steps(search, steps_for(search), clock)
     return _certified(search, clock)
 
 
 def solve_with_price(
-    problem: ScheduleProblem, free: ScheduleProblem, gap: float, clock: Clock, threads: int, starts: Sequence[Ints]
+    problem: ScheduleProblem, free: ScheduleProblem, gap: float, clock: Clock, threads: int, starts: Sequence[Start]
 ) -> Solution:
     """Like `solve_schedule`. Under rules of practice, the details say what they cost against the `free` problem."""
     bound_knows_them = problem.phases is not None or problem.sinking_predecessor is not None
@@ -46,12 +47,12 @@ def solve_with_price(
     solution = solve_schedule(
         problem, gap, clock.share(_TIME_UNDER_THE_RULES if bound_knows_them else 1), threads, starts
     )
+    bound_knows_them |= "relaxation" not in solution.details
     search = Search(free, Silent(free, gap, clock.monitor), gap, threads)
     search.incumbent.times, search.incumbent.earnings = solution.times, solution.earnings
     search.incumbent.objective = solution.objective
     if bound_knows_them:
-        exact = [] if free.life is not None and free.life.matters else [Step(relax_by_scenario)]
-        run_steps(search, [*QUICK_BOUND, Step(round_relaxation), *exact], clock)
+        run_steps(search, steps_for_price(free), clock)
     most = max(
         search.incumbent.bound if bound_knows_them else solution.details["relaxation"], search.incumbent.objective
     )
@@ -64,23 +65,23 @@ def solve_with_price(
     return replace(solution, bound=min(solution.bound, most), details=solution.details | price)
 
 
-def steps_for(problem: ScheduleProblem) -> list[Step]:
+def steps_for(search: Search) -> list[Step]:
     """The steps of the search, with their shares of the time."""
+    problem = search.problem
     steps = [] if problem.stockpiles is None else [Step(_solve_without_stockpiles, 0.35)]
-    if problem.phases is not None:
-        steps.append(Step(search_bench_phases, always=True))
-    elif problem.life is not None and problem.life.matters:
-        steps += [*(step._replace(share=step.share / 2) for step in QUICK_BOUND), Step(search_lives, always=True)]
-    else:
-        steps += [*QUICK_BOUND, *FIND_SCHEDULE]
+    has_life = problem.life is not None and problem.life.matters
+    if (steps or has_life or problem.phases is not None) and is_small(search, _TINY):
+        steps.append(Step(solve_exactly, 0.5))
+    steps += steps_for_blocks(problem) if problem.phases is None else [Step(search_bench_phases, always=True)]
     return [*steps, Step(solve_exactly)]
 
 
 def _started(
-    problem: ScheduleProblem, incumbent: Incumbent, gap: float, threads: int, starts: Sequence[Ints]
+    problem: ScheduleProblem, incumbent: Incumbent, gap: float, threads: int, starts: Sequence[Start]
 ) -> Search:
-    for times in (np.full(problem.graph.size, problem.period_count, np.int16), *starts):
-        incumbent.offer(times)
+    idle = problem.stockpiles and StockpilePolicy.never_stocking(problem.stockpiles, problem.period_count)
+    for start in (Start(np.full(problem.graph.size, problem.period_count, np.int16), idle), *starts):
+        incumbent.offer(*start)
     return Search(problem, incumbent, gap, threads)
 
 
@@ -88,9 +89,9 @@ def _solve_without_stockpiles(search: Search, clock: Clock) -> None:
     """Offer the best schedule without the piles. They may be worth less than the gap, and must never lower the NPV."""
     problem, known = replace(search.problem, stockpiles=None), search.incumbent.times
     incumbent = Silent(problem, search.gap, clock.monitor)
-    plain = _started(problem, incumbent, search.gap, search.threads, [] if known is None else [known])
+    plain = _started(problem, incumbent, search.gap, search.threads, [] if known is None else [Start(known)])
     try:
-        run_steps(plain, steps_for(problem), clock)
+        run_steps(plain, steps_for(plain), clock)
     except Infeasible:
         return
     if incumbent.times is not None:

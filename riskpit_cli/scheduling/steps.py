@@ -6,8 +6,17 @@ from typing import NamedTuple
 
 from riskpit_cli.scheduling.incumbent import Incumbent
 from riskpit_cli.scheduling.problem import Relaxation, ScheduleProblem
+from riskpit_cli.scheduling.processing import StockpilePolicy
 from riskpit_cli.support.arrays import Ints
 from riskpit_cli.support.clock import Clock
+
+
+class Start(NamedTuple):
+    """A schedule to start from."""
+
+    times: Ints
+    policy: StockpilePolicy | None = None
+    """The one that runs its piles. Without it, one is fitted."""
 
 
 @dataclass(eq=False)
@@ -22,6 +31,8 @@ class Search:
     """The latest, which guides the later steps."""
     details: dict[str, float] = field(default_factory=dict)
     """Figures for the schedule's record."""
+    exhausted: bool = False
+    """Set by a step after which no other could gain anything, though the gap may be open."""
 
     def offer(self, schedules: Iterator[Ints], clock: Clock, until_closed: bool = False) -> None:
         """Offer these to the incumbent, under its stockpile policy. The first is offered even if the clock is out."""
@@ -43,5 +54,5 @@ class Step(NamedTuple):
 def run_steps(search: Search, steps: Iterable[Step], clock: Clock) -> None:
     """Run the steps in order, each only while the gap is open and time is left. Raises Infeasible."""
     for step in steps:
-        if step.always or not (search.incumbent.closed or clock.is_out()):
+        if not search.exhausted and (step.always or not (search.incumbent.closed or clock.is_out())):
             step.run(search, clock.share(step.share))

@@ -6,6 +6,8 @@ scenario until they are exact at its schedule. Stockpiles are modelled as select
 and its schedules are valued by a policy for piles that mix. The best for those may be among its next best schedules.
 """
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -29,8 +31,9 @@ _MOST_BINARIES = 600
 _MOST_SHARES = 12_000
 _DESPERATE = 10
 """With no schedule in hand, a program this many times as large is tried."""
-_WORK = 4e6
-"""Branches times columns, after which the search has stalled."""
+_WORK, _FIRST_LOOK = 4e6, 2e5
+"""In branches times columns. Without a time limit, the search also ends at the first doubling of its work from the
+second figure on that closes less than a third of the gap."""
 _MAX_ROUNDS = 60
 _NEXT_BEST = 6
 
@@ -60,6 +63,7 @@ def solve_exactly(search: Search, clock: Clock) -> None:
         if exact.bound >= incumbent.objective - problem.tolerance:  # else it is HiGHS's mistake
             incumbent.tighten(exact.bound)
         if incumbent.closed or not exact.finished:
+            search.exhausted = incumbent.closed
             return
         if times.tobytes() in tried or not exact.add_tangents(exact.npvs):
             break
@@ -68,8 +72,9 @@ def solve_exactly(search: Search, clock: Clock) -> None:
         assert times is not None
         exact.rule_out(times)
         if (times := exact.solve(None)) is None or incumbent.is_near(exact.bound):
-            return
+            break
         incumbent.offer(times)
+    search.exhausted = incumbent.times is not None
 
 
 class _ExactProgram:
@@ -96,7 +101,7 @@ class _ExactProgram:
             builder.rows(constant, (1.0, self._npvs[scenario]), *scaled(-1.0, plant.npv))
         options = {"mip_rel_gap": gap / 2, "mip_abs_gap": 1e-7, "mip_feasibility_tolerance": 1e-9}
         self._highs = builder.load(mip_max_nodes=int(_WORK / len(builder.lower)), **options)
-        self._highs.cbMipInterrupt += lambda event: event.interrupt() if clock.is_out() else None
+        self._highs.cbMipInterrupt += self._interrupt
         self._add_slopes(first_slopes(problem.measure))
 
     @property
@@ -113,6 +118,7 @@ class _ExactProgram:
         if start is not None and start.times is not None:
             mined = start.times[self._nodes] <= np.arange(periods)[:, None]
             highs.setSolution(mined.size, self._mined_by.ravel(), mined.ravel().astype(np.float64))
+        self._next_look, self._last_gap = _FIRST_LOOK / len(self._builder.lower), np.inf
         program.run_for(highs, self._clock.remaining, whole=True)
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible and start and start.times is None:
             raise Infeasible(
@@ -139,6 +145,14 @@ class _ExactProgram:
         mined = times[self._nodes[ore]] <= np.arange(self._problem.period_count)[:, None]
         self._builder.rows(mined.sum() - 1.0, (2.0 * mined - 1, self._mined_by[:, ore]))
         self._builder.flush()
+
+    def _interrupt(self, event: Any) -> None:
+        progress, has_stalled = event.data_out, False
+        if self._clock.time_limit is None and progress.mip_node_count >= self._next_look:
+            gap = abs(progress.mip_dual_bound - progress.mip_primal_bound)
+            has_stalled, self._next_look, self._last_gap = gap > self._last_gap * 2 / 3, 2 * self._next_look, gap
+        if has_stalled or self._clock.is_out():
+            event.interrupt()
 
     def _add_slopes(self, slopes: Floats) -> None:
         program.add_rows(self._highs, *tangent_rows(self._problem.measure, slopes, int(self._npvs[0]), self._unit))

@@ -38,35 +38,50 @@ def test_block_schedules_match_brute_force(tmp_path, monkeypatch, seed):
         assert plan.details["practical_cost"] == pytest.approx(plan.details["block_bound"] - best, rel=1e-5, abs=0.1)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_methods_for_large_mines_keep_the_rules_and_a_true_bound(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(exact, "_MOST_BINARIES", -1)
-    pit, goal = case(seed + 1000, tmp_path)
-    best = pit.best(goal)
+def found(pit, goal, best, phases=None):
+    """The plan, or None if there is none or the search says that it found none."""
     try:
-        plan = pit.plan(goal)
+        return pit.plan(goal, phases)
     except InputError as error:
         assert best == -np.inf or "there may be one" in str(error)
-        return
-    assert pit.worth(plan.periods, goal) == pytest.approx(plan.objective)
-    assert plan.objective - 1e-6 <= best <= plan.bound + 1e-6
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_bench_phases_match_a_plain_mip(tmp_path, monkeypatch, seed):
+def share_of_the_best(results):
+    """Over all mines that have a schedule, and before their capital. One in which none was found earns nothing."""
+    earned = possible = 0.0
+    for pit, plan, best in results:
+        if best > -np.inf:
+            capital = pit.schedule.get("capital_cost", 0)
+            earned, possible = earned + (plan.objective + capital if plan else 0), possible + best + capital
+    return earned / possible
+
+
+def test_the_methods_for_large_mines_come_near_the_best_under_a_true_bound(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(exact, "_MOST_BINARIES", -1)
-    pit, goal = case(seed, tmp_path, unit="bench_phase")
-    phases = pit.phases(seed)
-    best = pit.best_of_bench_phases(phases, goal)
-    try:
-        plan = pit.plan(goal, phases)
-    except InputError as error:
-        assert best == -np.inf or "there may be one" in str(error)
-        return
-    near = {"abs": 2.0} if goal.measure == "entropic" else {"rel": 1e-5, "abs": 0.01}
-    assert plan.details["evenly_spread"] == pytest.approx(best, **near)
-    assert plan.bound == pytest.approx(max(best, plan.objective), **near)
-    assert pit.worth(plan.periods, goal) == pytest.approx(plan.objective)
-    periods, places = np.where(plan.periods > 0, plan.periods, np.inf), np.column_stack([phases, pit.cells[:, 2]])
-    after = (places[:, None] >= places).all(axis=2) & (places[:, None] != places).any(axis=2)
-    assert (periods[:, None] >= periods)[after].all()
+    results = []
+    for seed in SEEDS:
+        pit, goal = case(seed + 1000, tmp_path_factory.mktemp("mine"))
+        results.append((pit, plan := found(pit, goal, best := pit.best(goal)), best))
+        if plan:
+            assert pit.worth(plan.periods, goal) == pytest.approx(plan.objective), seed
+            assert plan.objective - 1e-6 <= best <= plan.bound + 1e-6, seed
+    assert share_of_the_best(results) > 0.96
+
+
+def test_bench_phases_match_a_plain_mip(tmp_path_factory, monkeypatch):
+    monkeypatch.setattr(exact, "_MOST_BINARIES", -1)
+    results = []
+    for seed in SEEDS:
+        pit, goal = case(seed, tmp_path_factory.mktemp("mine"), unit="bench_phase")
+        best = pit.best_of_bench_phases(phases := pit.phases(seed), goal)
+        results.append((pit, plan := found(pit, goal, best, phases), best))
+        if not plan:
+            continue
+        near = {"abs": 2.0} if goal.measure == "entropic" else {"rel": 1e-5, "abs": 0.01}
+        assert plan.details["evenly_spread"] == pytest.approx(best, **near), seed
+        assert plan.bound == pytest.approx(max(best, plan.objective), **near), seed
+        assert pit.worth(plan.periods, goal) == pytest.approx(plan.objective), seed
+        periods, places = np.where(plan.periods > 0, plan.periods, np.inf), np.column_stack([phases, pit.cells[:, 2]])
+        after = (places[:, None] >= places).all(axis=2) & (places[:, None] != places).any(axis=2)
+        assert (periods[:, None] >= periods)[after].all(), seed
+    assert share_of_the_best(results) > 0.96

@@ -121,3 +121,20 @@ def test_later_grades_change_no_earlier_decision(settings, known):
         assert not np.allclose(first["stock"][:, known], other["stock"][:, known])
         for name, values in first.items():
             np.testing.assert_array_equal(values[:, :known], other[name][:, :known], name)
+
+
+@pytest.mark.parametrize("known", [2, 4])
+def test_later_prices_change_no_earlier_decision(tmp_path, known):
+    """The mining ends in period 5, so the choice of when to close is among the decisions."""
+    factors, series = np.random.default_rng(1).uniform(0.7, 1.3, (SCENARIOS, PERIODS)), []
+    for scale in (1, 0.2, 3):
+        paths = factors.copy()
+        paths[IN_SAMPLE:, known:] *= scale
+        np.savetxt(file := tmp_path / f"{scale}.csv", paths, "%.3f", ",", header="p1,p2,p3,p4,p5,p6", comments="")
+        config = bench(grades_of(2), stockpile=PILE | {"piles": 2}, fixed_cost=300, price_factors={"cu": file})
+        series.append(scored(config, WHEN, held_out=True).series)
+    assert series[0]["stocked"][:, :known].sum(axis=1).all()
+    for other in series[1:]:
+        assert not np.allclose(series[0]["feed"][:, known:], other["feed"][:, known:])
+        for name, values in series[0].items():
+            np.testing.assert_allclose(values[:, :known], other[name][:, :known], 1e-9, 1e-7, err_msg=name)
