@@ -32,7 +32,9 @@ VARIANTS = {
     "cvar": {"risk": {"measure": "cvar", "alpha": 0.8}},
     "blend": {"schedule.blend": {"mill": {"cu": {"min": 0.55}}}},
 }
-HEADER = "| Case | Command | Memory | Objective | Gap | Free blocks | Held out | Against mean grades |\n|---|" + "--:|" * 7
+HEADER = (
+    "| Case | Command | Memory | Objective | Gap | Free blocks | Held out | Against mean grades |\n|---|" + "--:|" * 7
+)
 
 
 def run(name: str, config: Path, settings: Mapping[str, Any], held_out: bool = True, code: Path | None = None) -> float:
@@ -76,8 +78,16 @@ def drawn(seed: int) -> tuple[tuple[int, ...], dict[str, Any]]:
     }
     schedule = {"periods": 15, "mining_rate": rock, "processing_rate": ore, "discount_rate": 0.1, "unit": "bench_phase"}
     schedule |= {"phases": int(draw.integers(3, 6))} | {key: rule for key, rule in rules.items() if draw.random() < 0.5}
-    risks = [{"measure": "expected"}, {"measure": "cvar", "alpha": 0.8}, {"measure": "entropic", "alpha": 1, "per": 1e8}]
-    settings = {"schedule": schedule, "risk": risks[seed % 3], "economics.elements.cu.price": int(draw.uniform(6, 9) * 1e3)}
+    risks = [
+        {"measure": "expected"},
+        {"measure": "cvar", "alpha": 0.8},
+        {"measure": "entropic", "alpha": 1, "per": 1e8},
+    ]
+    settings = {
+        "schedule": schedule,
+        "risk": risks[seed % 3],
+        "economics.elements.cu.price": int(draw.uniform(6, 9) * 1e3),
+    }
     return shape, settings | ({} if draw.random() < 0.5 else {"widths": {}})
 
 

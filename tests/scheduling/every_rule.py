@@ -49,7 +49,7 @@ class TinyMine:
 
     @classmethod
     def random(cls, seed, folder, pile=False):
-        """Three blocks wide under 45°, or three deep under vertical walls. Each rule is on about a third of the time."""
+        """Three blocks wide under 45°, or three deep under vertical walls. Each rule is on in about a third."""
         random = np.random.default_rng([seed, pile])
 
         def sometimes(chance=0.35):
@@ -111,7 +111,10 @@ class TinyMine:
             "processes": processes,
         }
         settings = {"economics": economics, "slopes": {"angle": 85 if deep else 45}, "schedule": schedule}
-        settings |= {"risk": RISKS[seed // 2 % 3], "limits": {key: each for key, each in limits.items() if sometimes(0.2)}}
+        settings |= {
+            "risk": RISKS[seed // 2 % 3],
+            "limits": {key: each for key, each in limits.items() if sometimes(0.2)},
+        }
         settings |= {"widths": {"pit": 20}} if not deep and sometimes() else {}
         weights = random.random(count) + 0.2
         return cls(column, bench, attributes, grades, weights / weights.sum(), factors, settings, phases)
@@ -180,7 +183,9 @@ class TinyMine:
         certain = -MINING_COST * when[times] @ self.attributes["tonnage"]
         certain -= ROAD * when[times[:, self.column == 0].min(axis=1)] * ("one_off_costs" in self.settings["limits"])
         capital = np.pad(np.atleast_1d(rules.get("capital_cost", 0)), (0, PERIODS))
-        running = np.append(0, np.cumsum((by_period(rules.get("fixed_cost", 0)) + capital[1 : PERIODS + 1]) * when[:-1]))
+        running = np.append(
+            0, np.cumsum((by_period(rules.get("fixed_cost", 0)) + capital[1 : PERIODS + 1]) * when[:-1])
+        )
         costs = capital[0] + running + rules.get("closure_cost", 0) * discount * (np.arange(PERIODS + 1) > 0)
         last, npvs = self.mining_periods(times), np.full((len(times), len(self.weights)), -np.inf)
         for life, scenario in itertools.product(range(PERIODS + 1), range(len(self.weights))):
@@ -190,7 +195,7 @@ class TinyMine:
         return textbook(PitSpec.of(self.config().risk).risk_measure(self.weights), certain[:, None] + npvs)
 
     def _gains(self, scenario, times, life, discount, piles):
-        """For each schedule, a linear program in the tonnes of each block, or of the opening stock, fed in each period."""
+        """For each schedule, a linear program in the tonnes fed in each period, of each block and the opening stock."""
         rules, economics, stockpile = self.rules, self.settings["economics"], self.rules.get("stockpile", {})
         listed = stockpile["piles"] if piles and isinstance(stockpile["piles"], list) else [{}]
         opening, diluted, tonnes = listed[0].get("opening", {}), 1 + economics["dilution"], self.attributes["tonnage"]

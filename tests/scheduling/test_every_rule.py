@@ -73,7 +73,9 @@ def test_piles_earn_more_than_none_and_no_more_than_piles_to_pick_from(tmp_path,
     if seed % 3 == 0 and plan.periods.any():
         again = mine.plan(plan)
         assert again.rows[0] == plan.rows[0]
-        assert again.bound >= again.objective >= worth_of(plan, schedules, direct) - ROUNDING or plan.rows[0]["stock_mean"]
+        assert (
+            again.bound >= again.objective >= worth_of(plan, schedules, direct) - ROUNDING or plan.rows[0]["stock_mean"]
+        )
     elif large := without_the_exact_program(mine, monkeypatch):
         plans.append(large)
     for each in plans:
