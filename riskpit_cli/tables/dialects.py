@@ -14,6 +14,7 @@ from riskpit_cli.tables.table import SourceTable, TableOptions, column_names
 
 _SURPAC_AXIS = re.compile(r"\s*0\s*(,\s*-?[0-9.]+\s*){6},?\s*")
 _SURPAC_END = re.compile(rb"\n\s*0\s*(,\s*[0.]+\s*){3},\s*END[\s\x1a]*$")
+_MICROMINE_POINT = re.compile("cent|corner|bottom|lower|top|upper", re.IGNORECASE)
 _ISATIS_AXES = {"xg": "x", "yg": "y", "zg": "z"}
 
 
@@ -50,12 +51,30 @@ def with_isatis_fields(heading: Heading, lines: Sequence[str], width: int) -> He
 
 
 def past_micromine_grid(heading: Heading, rows: Sequence[Row], width: int) -> Heading:
-    """Under the names and types, Micromine may write seven cells on the grid, and then six on its rotation."""
+    """Under the names and types, Micromine may write a row on the grid, and then one on its rotation.
+
+    The first has six numbers and a phrase such as `Bottom-Left corner`, and the second six numbers. Where such a row is
+    as wide as the blocks' rows, it must also hold what none of those does.
+    """
     first = heading.first_data
-    for count in (7, 6) if heading.names_row is not None and first > heading.names_row + 1 else ():
-        row = rows[first]
-        defines = len(row) == count and all(map(is_number, row[:6]))
-        if not defines or count == width or first + 1 == len(rows):
-            break
-        first += 1
+    if heading.names_row is None or first <= heading.names_row + 1 or first + 1 == len(rows):
+        return heading
+
+    def recurs(row: int, column: int) -> bool:
+        return any(later[column : column + 1] == rows[row][column : column + 1] for later in rows[row + 1 :])
+
+    point = _after_six_numbers(rows[first])
+    if not point or (len(rows[first]) == width and (recurs(first, 6) or not _MICROMINE_POINT.search(point))):
+        return heading
+    first, turn = first + 1, rows[first + 1]
+    if _after_six_numbers(turn) == "" and first + 1 < len(rows):
+        level = not re.search("[1-9]", turn[1] + turn[2])
+        first += len(turn) != width or (level and not (recurs(first, 1) and recurs(first, 2)))
     return replace(heading, first_data=first)
+
+
+def _after_six_numbers(row: Row) -> str | None:
+    """The text in the rest of a row that has six numbers and no more, or else None."""
+    if len(row) < 6 or not all(map(is_number, row[:6])) or any(map(is_number, row[6:])):
+        return None
+    return " ".join(row[6:]).strip()

@@ -158,12 +158,28 @@ def test_micromine_says_which_point_of_a_block_its_rows_give(imported, blocks, p
         lambda line: line.replace(",", "\t"),
         lambda line: line.replace(",", ", "),
         lambda line: '"' + line.replace(",", '","') + '"',
+        lambda line: line + ",",
+        lambda line: line + "," * (8 - line.count(",")),
     ],
-    ids=["semicolons", "tabs", "spaces", "quotes"],
+    ids=["semicolons", "tabs", "spaces", "quotes", "trailing commas", "padded by a spreadsheet"],
 )
 def test_micromines_header_is_read_however_it_was_saved(imported, save):
     lines = micromine(SUBS, "Top-Right corner", 0.5, 120, "120,0,0").splitlines()
     assert_same(imported("\n".join(map(save, lines))), turned(BLOCKS, 120))
+
+
+@pytest.mark.parametrize("more", [["ROCK", "AU"], ["AU", "ROCK"], ["ROCK"]])
+@pytest.mark.parametrize("azimuth", [0, 120])
+def test_micromines_grid_is_no_block_though_the_rows_are_as_wide(imported, more, azimuth):
+    head = f"EAST,NORTH,RL,SG,CU,{','.join(more)}\nR,R,R,F,F,{','.join('F' * len(more))}\n"
+    head += "351000,12.5,7400000,10,1200,8,Centre\n" + f"{azimuth},0,0,351000,7400000,1200\n" * bool(azimuth)
+    row = "{x},{y},{z},{density},{cu}," + ",".join({"ROCK": "3", "AU": "{cu}"}[name] for name in more)
+    assert_same(imported(text(row, turned(BLOCKS, azimuth), head)), turned(BLOCKS, azimuth))
+
+
+def test_a_first_block_under_a_row_of_types_is_no_grid(imported):
+    head = "EAST,NORTH,RL,SG,CU,AU,ROCK\nR,R,R,F,F,F,C\n"
+    assert_same(imported(text("{x},{y},{z},{density},{cu},{cu},UPPER", head=head)))
 
 
 def test_micromines_header_against_flags_and_rows(imported, refused):
