@@ -1,5 +1,6 @@
 """The user's own candidate holes, from a table of collars."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,15 +12,16 @@ from riskpit_cli.drilling.results import Hole
 from riskpit_cli.simulation.drillholes.collars import Collars, read_collars
 from riskpit_cli.simulation.drillholes.findings import Findings
 from riskpit_cli.simulation.drillholes.surveys import read_surveys
-from riskpit_cli.simulation.drillholes.tables import TableFinder, hole_column, source, usual_column
+from riskpit_cli.simulation.drillholes.tables import TableFinder, hole_column, usual_column
 from riskpit_cli.simulation.options import SampleOptions
 from riskpit_cli.support.arrays import Floats
-from riskpit_cli.support.errors import InputError
+from riskpit_cli.support.errors import InputError, listing
 from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.tables import SourceTable
 from riskpit_cli.tables.names import find_coordinates
 
 _COLUMNS = "Candidates take no reading flags: name their columns hole, x, y, z, azimuth, dip and depth."
+_READING_FLAGS = re.compile(r" Or pass --mend to leave it out\.|, or if it means no value, pass it to --missing")
 
 
 def read_candidates(given: Any, ground: DrillingGround, monitor: Monitor) -> list[Trace]:
@@ -35,9 +37,12 @@ def read_candidates(given: Any, ground: DrillingGround, monitor: Monitor) -> lis
         angles = _angles(collars, options, findings)
         findings.raise_if_any()
     except InputError as error:
-        raise InputError(*error.problems, *[_COLUMNS] * (" --" in str(error))) from None
+        problems = [_READING_FLAGS.sub("", problem) for problem in error.problems]
+        raise InputError(*problems, *[_COLUMNS] * any(" --" in problem for problem in problems)) from None
+    _warn_of_unused_columns(table, monitor)
+    findings.changes.finish(table, {}, "", monitor)
     if abs(collars.unit / model.frame.unit - 1) > 1e-5:
-        raise InputError(f"{source(table)}: its unit of length is not that of {model.path}. Convert the candidates.")
+        raise InputError(f"{table.source}: its unit of length is not that of {model.path}. Convert the candidates.")
     across = float(np.linalg.norm(np.multiply(model.grid.size, model.grid.shape))) / model.frame.unit
     traces, doubts = list[Trace](), {kind: list[int]() for kind in ("astray", "barred", "idle")}
     for number, (name, (x, y, z)) in enumerate(zip(collars.names.tolist(), collars.points.tolist(), strict=True)):
@@ -55,7 +60,7 @@ def read_candidates(given: Any, ground: DrillingGround, monitor: Monitor) -> lis
         traces += [trace] * bool(len(trace.blocks))
     if not traces:
         raise InputError(
-            f"{source(table)}: no candidate passes through rock of {model.path} that may be drilled. Give them in the "
+            f"{table.source}: no candidate passes through rock of {model.path} that may be drilled. Give them in the "
             "model's coordinates and unit, and outside the areas of must_not_mine."
         )
     for kind, message in (
@@ -80,6 +85,17 @@ def _completed(table: SourceTable | None) -> tuple[SourceTable, bool]:
     return replace(table, frame=frame), not in_plan
 
 
+def _warn_of_unused_columns(table: SourceTable, monitor: Monitor) -> None:
+    """A column of angles or depths under an unknown name would otherwise leave the holes vertical or endless."""
+    used = {hole_column(table, None), *(find_coordinates(table.columns) or table.columns)}
+    used |= {usual_column(table.columns, role) or "" for role in ("azimuth", "dip", "end")}
+    if unused := [name for name in table.columns if name not in used and table.frame[name].count()]:
+        monitor.warn(
+            f"{table.source}: no use is made of {listing(unused)}. Angles and lengths count only under names such as "
+            "azimuth, dip and depth."
+        )
+
+
 def _angles(collars: Collars, options: SampleOptions, findings: Findings) -> Floats:
     """(holes, 2) azimuths and dips, with -90 straight down whichever way the table writes it."""
     table, count = collars.table, len(collars.names)
@@ -88,7 +104,7 @@ def _angles(collars: Collars, options: SampleOptions, findings: Findings) -> Flo
         if (azimuth and findings.numbers(table, azimuth).any()) or (
             dip and (abs(findings.numbers(table, dip)) < 90).any()
         ):
-            findings.add(f"{source(table)}: has the column '{azimuth or dip}' alone. Give both an azimuth and a dip.")
+            findings.add(f"{table.source}: has the column '{azimuth or dip}' alone. Give both an azimuth and a dip.")
         return np.tile([0.0, -90.0], (count, 1))
     surveys = read_surveys(None, collars, np.ones(count), options, findings)
     east, north, up = np.transpose([tangents[0] for tangents in surveys.tangents])

@@ -14,7 +14,7 @@ from riskpit_cli.support.errors import InputError, listing
 from riskpit_cli.support.files import replacing
 from riskpit_cli.support.frames import frame_of
 from riskpit_cli.support.monitor import Monitor
-from riskpit_cli.support.words import counted
+from riskpit_cli.support.words import counted, percent
 from riskpit_cli.tables import SourceTable
 from riskpit_cli.tables.numbers import is_number
 
@@ -208,7 +208,7 @@ def _stake(entries: pl.DataFrame, largest: ChangeTotal, unit: str) -> str:
     length = float(entries.group_by("line").agg(pl.col("length").max())["length"].sum())
     if not (length and unit):
         return ""
-    metal = "" if largest.share is None else f", and {100 * largest.share:.2g} % of the metal of {largest.column}"
+    metal = "" if largest.share is None else f", and {percent(largest.share)} of the metal of {largest.column}"
     return f" That is {length:,.6g} {unit} in {counted(entries['line'].n_unique(), 'row')}{metal}."
 
 

@@ -106,10 +106,6 @@ def coordinate_columns(table: SourceTable, given: Sequence[str] | None, advice: 
     return list(found)
 
 
-def source(table: SourceTable) -> str:
-    return table.source
-
-
 class TableFinder:
     """Opens the tables. Each is a file, a frame or a sheet, and sheets are found by their names."""
 
