@@ -1,7 +1,8 @@
 """From a model and new samples to a new model, whose scenarios are the old ones conditioned on those samples."""
 
 import hashlib
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,8 @@ from riskpit_cli.support.words import counted
 from riskpit_cli.tables.names import match_column
 
 _BATCH_BYTES = 2**30
+_NEGATIVE_IN_MONEY = 0.2
+"""Scenarios of which more than this share is negative are values, and no grades with a few slips."""
 _HISTORY = "updated_with"
 """The attribute of a grade's scenarios that holds a digest of each set of samples that they were conditioned on."""
 
@@ -72,7 +75,7 @@ class Update:
 def update(model: BlockModel, given: Any, output: Path | None, options: UpdateOptions, monitor: Monitor) -> Update:
     """Write the model `output` whole or not at all, or else keep it in memory. Scenario s stays scenario s."""
     require_scenarios(model, int(np.count_nonzero(model.weights)), "update")
-    samples = _named_as_in(model, _read_samples(given, options, monitor), monitor)
+    samples = _named_as_in(model, _read_samples(model, given, options, monitor), monitor)
     if samples.unit not in (None, model.frame.unit):
         unit = "metres" if samples.unit == 1 else "feet"
         raise InputError(f"{samples.source}: the samples are in {unit}, but {model.path} is not. Convert them.")
@@ -116,26 +119,48 @@ def update(model: BlockModel, given: Any, output: Path | None, options: UpdateOp
     return Update(draft.model, forecasts, changed, reach)
 
 
-def _read_samples(given: Any, asked: UpdateOptions, monitor: Monitor) -> Samples:
+def _read_samples(model: BlockModel, given: Any, asked: UpdateOptions, monitor: Monitor) -> Samples:
+    """Without --grade, the grades are the columns that are named like the model's."""
+    named = [match_column(model.scenario_names, text.partition("=")[0].strip()) for text in asked.grade]
+    grades = [name for name in model.scenario_names if not _is_money(model, name)]
+    if money := [name for name in (named if grades else model.scenario_names) if name and name not in grades]:
+        raise InputError(
+            f"{model.path}: the scenarios of {money[0]} are often negative, so they are ready-made values, which "
+            "assays cannot update. Update a model of the grades, and work the values out from that."
+        )
     options = SimulationOptions(**{key: value for key, value in vars(asked).items() if key not in ("error", "force")})
     finder = TableFinder(given, options, monitor)
+    if not options.grade:
+        table = finder.assays() if finder.has_collars else finder.samples()
+        columns = {name: _alike(table.columns, name) for name in grades if re.fullmatch(r"\w[\w-]*", name)}
+        pairs = [f"{name}={own}" for name, own in columns.items() if own and _alike(grades, own) == name]
+        options = replace(options, grade=tuple(pairs))
     if finder.has_collars:
         return _averaged(_composited(finder, options, monitor))
     return _averaged(_from_table(finder.samples(), options, monitor))
 
 
+def _is_money(model: BlockModel, name: str) -> bool:
+    return bool(np.mean(next(model.rows(name, [0])) < 0) > _NEGATIVE_IN_MONEY)
+
+
+def _alike(names: Sequence[str], name: str) -> str | None:
+    """The one of the names that is this name, or else the only one that stands for the same element."""
+    alike = [each for each in names if element_of(name) and element_of(each) == element_of(name)]
+    return match_column(names, name) or (alike[0] if len(alike) == 1 else None)
+
+
 def _named_as_in(model: BlockModel, samples: Samples, monitor: Monitor) -> Samples:
-    """The samples with the model's names for their grades. Two names agree if they stand for the same element."""
+    """The samples with the model's names for their grades."""
     names, known = list[str](), model.scenario_names
     for name in samples.names:
-        alike = [each for each in known if element_of(name) and element_of(each) == element_of(name)]
-        if not (found := match_column(known, name)) and len(alike) == 1:
-            monitor.note(f"{samples.source}: {name} is taken as the model's {(found := alike[0])}")
-        if not found:
+        if not (found := _alike(known, name)):
             raise InputError(
                 f"{samples.source}: {model.path} has no scenarios of '{name}'. {suggest(name, known)} "
                 f"Pair the model's name with the samples' column, as in --grade {known[0]}=COLUMN."
             )
+        if not match_column(known, name):
+            monitor.note(f"{samples.source}: {name} is taken as the model's {found}")
         if found in names:
             raise InputError(f"--grade: two columns stand for {found}. Give each grade once.")
         names.append(found)

@@ -91,7 +91,7 @@ def test_grades_follow_each_other_within_their_domains():
     cu, au, mo = np.exp(0.5 * first), np.exp(0.9 * first + 0.44 * second), np.exp(fields(61, 6))
     model = model_of({"cu": cu[1:], "au": au[1:], "mo": mo[1:]}, attributes={"zone": np.where(east, "E", "W")})
     samples = samples_of(np.flatnonzero(~east)[:120], cu=cu[0], au=np.where(BLOCKS < 20, au[0], np.nan))
-    result, _ = updated(model, samples.with_columns(zone=pl.lit("w")), grade=["cu", "au"], domain="zone")
+    result, _ = updated(model, samples.with_columns(zone=pl.lit("w")), domain="zone")
     new = {name: grades_of(result.model, name) for name in ("cu", "au", "mo")}
     np.testing.assert_array_equal(new["mo"], mo[1:])
     np.testing.assert_array_equal(new["cu"][:, east], cu[1:, east])
@@ -145,6 +145,7 @@ def test_what_cannot_be_updated_is_refused(lognormal, tmp_path):
         (model, samples.rename({"cu": "au"}), {}, "no scenarios of 'au'"),
         (model, samples, {"error": 10}, "write 0.1"),
         (model, samples, {"realisations": 10}, "no such keyword"),
+        (model_of({"value": grades_of(model) - 1}), samples, {"grade": "value=cu"}, "ready-made values"),
         (model_of({"cu": truth[None]}), samples, {}, "only 1 scenario"),
         (model_of(None, gaussian=normal), samples, {}, "means and a covariance"),
     ):
