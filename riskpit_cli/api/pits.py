@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from riskpit_cli.config import Config, load_config
 from riskpit_cli.config.schedule import ScheduleSettings
+from riskpit_cli.drilling.options import ReplanOptions
 from riskpit_cli.mine.samples import OutOfSample, chosen_sample
 from riskpit_cli.runs.specs import planned_specs
 from riskpit_cli.runs.workers import Workers
@@ -18,6 +19,7 @@ from riskpit_cli.scheduling.schedule import Schedule
 from riskpit_cli.solvers.pit import Pit, Pits, merged_warnings
 from riskpit_cli.solvers.spec import PitSpec
 from riskpit_cli.support.errors import InputError, Interrupted
+from riskpit_cli.support.flags import explaining_keywords
 from riskpit_cli.support.machine import cpu_count
 from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.support.words import counted
@@ -33,14 +35,17 @@ def check(config: ConfigOrPath, *, monitor: Monitor | None = None) -> dict[str, 
     """Validate a config and its model, and return the facts that show a unit mistake: tonnes, grades, cut-offs."""
     from riskpit_cli.mine.block_figures import block_figures
     from riskpit_cli.mine.description import describe
+    from riskpit_cli.scheduling.opening import opening_state
     from riskpit_cli.scheduling.requirements import check_blend, check_rules
     from riskpit_cli.solvers.widths.formulation import check_width
+    from riskpit_cli.store.opening import earlier_schedule
     from riskpit_cli.studies.assembly import check_study
 
     with opened(config, 1, monitor) as (mine, workers):
         check_width(mine)
         mine.check_unused_scenarios()
-        check_rules(mine, mine.config.schedule or ScheduleSettings())
+        check_rules(mine, settings := mine.config.schedule or ScheduleSettings())
+        opening_state(mine, settings, earlier_schedule(mine.config))
         check_blend(mine, workers.monitor)
         check_study(mine, to_solve=False)
         figures = block_figures(mine.valuer, mine.sample, list(mine.config.economics.elements), workers.monitor)
@@ -96,6 +101,8 @@ def evaluate(
     pits: Iterable[Pit | Schedule] | Pit | Schedule,
     *,
     out_of_sample: OutOfSample = False,
+    replan: int | None = None,
+    truths: int | None = None,
     jobs: int | None = None,
     monitor: Monitor | None = None,
     scheduler: str | None = None,
@@ -103,9 +110,21 @@ def evaluate(
     """Score pits or schedules in sample, on the held-out scenarios (True), or on those of another model or file.
 
     Given both kinds, it returns the pits' evaluation, with that of the schedules as its `schedules`.
+    With `replan`, the result's `replanning` says what the schedule gains if it is made again every so many periods, as
+    each unseen scenario is mined. `truths` limits that to the first so many of them.
     """
+    with explaining_keywords():
+        asked = ReplanOptions.of(out_of_sample, replan, truths)
     with opened(config, jobs, monitor, scheduler) as (mine, workers):
-        return evaluated(mine, *checked_plans(mine, pits), out_of_sample, workers)
+        given, schedules = checked_plans(mine, pits)
+        if asked is None:
+            return evaluated(mine, given, schedules, out_of_sample, workers)
+        from riskpit_cli.drilling import replanning
+
+        schedule = replanning.schedule_to_replan(mine, schedules)
+        evaluation = evaluated(mine, given, schedules, out_of_sample, workers)
+        found = replanning.replan(mine, schedule, pits_at_hand(mine, given), asked, workers, {})
+        return replanning.ReplannedEvaluation.of(evaluation, found)
 
 
 def evaluated(

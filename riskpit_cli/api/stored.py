@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 from riskpit_cli.api.pits import ConfigOrPath, as_config, checked_plans, evaluated, working
 from riskpit_cli.api.studies import studied
 from riskpit_cli.config import Config
-from riskpit_cli.drilling.options import DrillOptions
+from riskpit_cli.drilling.options import DrillOptions, ReplanOptions
 from riskpit_cli.drilling.results import Drilling
 from riskpit_cli.mine.samples import OutOfSample, chosen_sample
 from riskpit_cli.resumable.pits import PitRun
@@ -18,7 +18,15 @@ from riskpit_cli.runs.specs import Alphas
 from riskpit_cli.runs.workers import Workers
 from riskpit_cli.store import merging
 from riskpit_cli.store.checkpoints import resuming
-from riskpit_cli.store.drilling import DRAWING, TRUTHS, drilling_files, read_drilling, require_free_for_drilling
+from riskpit_cli.store.drilling import (
+    DRAWING,
+    REPLANNED_TRUTHS,
+    TRUTHS,
+    drilling_files,
+    read_drilling,
+    replanning_files,
+    require_free_for_drilling,
+)
 from riskpit_cli.store.folder import OF_STUDY, WHAT_IF, Results, require_results, write_files
 from riskpit_cli.store.lock import catch_up, holding
 from riskpit_cli.store.provenance import is_what_if, stored_results
@@ -116,14 +124,27 @@ def study(
 
 
 def evaluate(
-    config: ConfigOrPath, *, out_of_sample: OutOfSample = False, what_if: bool = False, **options: Unpack[Options]
+    config: ConfigOrPath,
+    *,
+    out_of_sample: OutOfSample = False,
+    what_if: bool = False,
+    replan: int | None = None,
+    truths: int | None = None,
+    **options: Unpack[Options],
 ) -> tuple[Results, "Evaluation"]:
     """`riskpit evaluate`: all that the folder holds, and its scores.
 
     With `what_if`, plans that were made under other prices or costs are scored too, into the folder `what_if`.
+    `replan` and `truths` are those of `riskpit.evaluate`.
     """
+    asked = ReplanOptions.of(out_of_sample, replan, truths)
     with _with_mine(_with_folder(config), options) as (mine, workers):
         if what_if and is_what_if(mine):
+            if asked:
+                raise InputError(
+                    f"--replan: the plans in {mine.config.output} were made under other prices or costs. Run "
+                    "`riskpit schedule` with these first, into another --output."
+                )
             results, folder = require_results(mine.config.output), mine.config.output / WHAT_IF
             evaluation = evaluated(mine, *checked_plans(mine, results), out_of_sample, workers)
             with holding(folder, workers.monitor):
@@ -134,9 +155,28 @@ def evaluate(
             )
             return results, evaluation
         results = stored_results(mine, workers.monitor)
-        evaluation = evaluated(mine, results.pits, results.schedules, out_of_sample, workers)
-        write_files(mine.config.output, score_files(evaluation))
-        return results, evaluation
+        if asked:
+            return results, _replanned(mine, results, asked, workers)
+        return results, _scored(mine, results, out_of_sample, workers)
+
+
+def _scored(mine: "Mine", results: Results, out_of_sample: OutOfSample, workers: Workers) -> "Evaluation":
+    evaluation = evaluated(mine, results.pits, results.schedules, out_of_sample, workers)
+    write_files(mine.config.output, score_files(evaluation))
+    return evaluation
+
+
+def _replanned(mine: "Mine", results: Results, asked: ReplanOptions, workers: Workers) -> "Evaluation":
+    """The scores are written first, so that a stop in the long part keeps them."""
+    from riskpit_cli.drilling.replanning import ReplannedEvaluation, replan, schedule_to_replan
+
+    schedule, folder = schedule_to_replan(mine, results.schedules), mine.config.output
+    evaluation = _scored(mine, results, asked.out_of_sample, workers)
+    assert results.scheduled is not None
+    with resuming(folder / REPLANNED_TRUTHS, results.scheduled.header["checksums"], workers.monitor) as done:
+        found = replan(mine, schedule, results.pits, asked, workers, done)
+    write_files(folder, replanning_files(found, results.scheduled), ["report.html"])
+    return ReplannedEvaluation.of(evaluation, found)
 
 
 def drill(

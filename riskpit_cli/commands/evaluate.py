@@ -20,6 +20,8 @@ _MONEY_KEYS = r"economics\.|schedule\.((capital|fixed|closure|stockpile\.rehandl
 @click.command("evaluate")
 @config_options
 @sample_option
+@click.option("--replan", metavar="N", help="Also mine each unseen scenario, and schedule again every N periods.")
+@click.option("--truths", metavar="N", help="With --replan: only the first N unseen scenarios.  [default: all]")
 @click.option(
     "--solution",
     type=click.Path(path_type=Path),
@@ -33,6 +35,8 @@ def command(
     output: Path | None,
     overrides: tuple[str, ...],
     out_of_sample: bool | Path,
+    replan: str | None,
+    truths: str | None,
     solution: Path | None,
 ) -> None:
     """Score every pit and schedule in the output folder.
@@ -40,7 +44,8 @@ def command(
     Writes statistics.csv and profits.csv, and compares each pit with perfect information and the neutral pit.
     Schedules go into schedule_statistics.csv, schedule_npvs.csv and cash_flow.csv, and are compared with the one on
     mean grades and the one of the best expected NPV. With --set on a price or a cost, the stored plans are scored under
-    it, into the folder what_if.
+    it, into the folder what_if. --replan says what planning again is worth, in replanning.csv. After a stop, it goes on
+    from the scenarios that were finished.
 
     \b
     Examples:
@@ -48,10 +53,13 @@ def command(
       riskpit evaluate config.yaml --out-of-sample
       riskpit evaluate config.yaml --out-of-sample fresh.h5
       riskpit evaluate config.yaml --out-of-sample --set economics.elements.cu.price=3.5
+      riskpit evaluate config.yaml --out-of-sample --replan 2 --truths 30
       riskpit evaluate kd.yaml --solution kd.sol
     """
     config = session.config(config_path, overrides, output)
     if solution is not None:
+        if replan or truths:
+            raise click.UsageError("--replan and --truths are for the stored schedule. Leave them or --solution out.")
         from riskpit_cli.api.solutions import score_solution
 
         _show_solution(session, solution, score_solution(config, solution, out_of_sample, monitor=session.monitor))
@@ -59,7 +67,9 @@ def command(
     from riskpit_cli.api import stored
 
     what_if = any(re.match(_MONEY_KEYS, override.strip()) for override in overrides)
-    results, evaluation = stored.evaluate(config, out_of_sample=out_of_sample, what_if=what_if, **session.options)
+    flags: dict[str, Any] = {"out_of_sample": out_of_sample, "replan": replan, "truths": truths}
+    results, evaluation = stored.evaluate(config, what_if=what_if, **flags, **session.options)
+    from riskpit_cli.reports.drilling_tables import replanning_conclusion, replanning_table
     from riskpit_cli.reports.schedule_tables import npv_conclusion, npv_tables
     from riskpit_cli.reports.score_tables import score_conclusion, score_tables
 
@@ -71,6 +81,9 @@ def command(
     if schedules := evaluation.of_kind("schedule"):
         data |= {"schedule_statistics": schedules.statistics, "schedule_reasons": schedules.reasons}
         parts.append((npv_tables(schedules), npv_conclusion(schedules)))
+    if replanning := getattr(evaluation, "replanning", None):
+        data["replanning"] = replanning.statistics
+        parts.append(([replanning_table(replanning)], replanning_conclusion(replanning)))
     report = session.on_config("report", *["--out-of-sample", out_of_sample] * isinstance(out_of_sample, Path))
     session.show(
         data,

@@ -7,7 +7,7 @@ the scenario's score plus a simulated error.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -81,8 +81,7 @@ class Posterior:
 
     def model(self, result: int) -> BlockModel:
         """The model with these scenarios conditioned on one result. Its other scenarios are as they were."""
-        old = {each.name: getattr(self.prior.model, each.name) for each in fields(BlockModel)}
-        return _ConditionedModel(**old, posterior=self, result=result)
+        return _ConditionedModel(**self.prior.model.parts(), posterior=self, result=result)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

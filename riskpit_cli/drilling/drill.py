@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from riskpit_cli.conditioning import require_scenarios
 from riskpit_cli.drilling.choice import choose_holes, vertical_candidates
 from riskpit_cli.drilling.doubt import doubt_about
 from riskpit_cli.drilling.holes import DrillingGround, Trace
 from riskpit_cli.drilling.options import DrillOptions
 from riskpit_cli.drilling.results import CANNOT_TELL, DOES_NOT_PAY, PAYS, Drilling, Programme
-from riskpit_cli.drilling.truths import prior_of
-from riskpit_cli.drilling.valuation import Checkpoints, Rules, true_profits
+from riskpit_cli.drilling.truths import Checkpoints, prior_of
+from riskpit_cli.drilling.valuation import Rules, true_profits
 from riskpit_cli.mine.excavation import has_geometry
 from riskpit_cli.mine.mine import Mine
-from riskpit_cli.mine.samples import Sample, held_out
+from riskpit_cli.mine.samples import Sample, held_out, in_sample_count
 from riskpit_cli.runs.scoring import score
 from riskpit_cli.runs.workers import Workers
 from riskpit_cli.scoring.evaluation import repeat_warnings
@@ -38,14 +39,30 @@ def drill(
     monitor, model = workers.monitor, mine.model
     if not has_geometry(model):
         raise InputError(f"{model.path}: the blocks have no coordinates to drill at. Import it with its .blocks file.")
+    require_scenarios(model, len(mine.sample.scenarios), "drill")
+    if in_sample_count(mine.config, model) == model.scenario_count:
+        raise InputError(
+            f"{mine.config.place('scenarios', 'in_sample')}: nothing is held out, but holes are valued on scenarios "
+            f"that did not choose them. Set scenarios.in_sample to about half of the {model.scenario_count:,}."
+        )
     prior, truths = prior_of(mine, options.domain, "drill", monitor), held_out(mine.config, model)
     ground, candidates = DrillingGround(mine, monitor), None
     if options.candidates is not None:
         from riskpit_cli.drilling.candidates import read_candidates  # slow to load
 
         candidates = read_candidates(options.candidates, ground, monitor)
+    if mine.config.schedule and mine.config.schedule.start and mine.config.schedule.start.after:
+        monitor.warn(
+            f"{mine.config.place('schedule', 'start')}: holes serve the pit, for which the done periods' ground still "
+            "stands. To drill from today's surface, give that ground as limits.already_mined, and leave out `start`."
+        )
     pit = find_pit()
     monitor.raise_if_stopped()
+    if pit.spec.factor not in (None, 1):
+        monitor.warn(
+            f"{mine.config.place('risk')}: a revenue-factor pit does not maximise the profit, so it can lose by new "
+            "samples. To see what holes are worth, pass --set risk.measure=expected."
+        )
     doubt = doubt_about(mine, pit.spec, mine.network.closed(pit.mask), prior, workers)
     candidates = (
         (candidates or vertical_candidates(ground, doubt, max(options.holes))) if doubt.sensitivities.any() else []

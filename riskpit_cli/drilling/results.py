@@ -1,9 +1,12 @@
-"""The chosen holes, and what each programme of them is worth."""
+"""The chosen holes and what each programme of them is worth, and what planning again is worth."""
 
 import math
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+import numpy as np
+
+from riskpit_cli.support.arrays import Floats, Ints
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.frames import frame_of
 from riskpit_cli.support.words import counted
@@ -102,3 +105,42 @@ class Drilling:
     def __repr__(self) -> str:
         gains = ", ".join(f"{each.gain:,.0f} from {counted(each.holes, 'hole')}" for each in self.programmes)
         return f"<Drilling for {self.label}: gains of {gains or 'nothing'}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replanning:
+    """One schedule as it stands, planned again as it is mined, and with every grade known from the start."""
+
+    label: str
+    every: int
+    """The periods between two plans."""
+    scenarios: tuple[int, ...]
+    """The truths' rows in their model."""
+    weights: Floats
+    npvs: dict[str, Floats]
+    """(truths,) for each of `fixed`, `adaptive` and `perfect`."""
+    statistics: list[dict[str, Any]]
+    """The rows of replanning.csv. Differences and verdicts are against the fixed plan."""
+    by_period: list[dict[str, Any]]
+    """The rows of replanning_periods.csv: what the adaptive plan mined and earned in each truth."""
+    periods: Ints | None = None
+    """(truths, blocks): when the adaptive plan mined each block, from 1, or 0 for never. `to_dict` leaves it out."""
+
+    @classmethod
+    def from_dict(cls, record: dict[str, Any]) -> Self:
+        parts: dict[str, Any] = {"scenarios": tuple(record["scenarios"]), "weights": np.array(record["weights"])}
+        parts["npvs"] = {plan: np.array(figures) for plan, figures in record["npvs"].items()}
+        return cls(**record | parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        npvs = {plan: figures.tolist() for plan, figures in self.npvs.items()}
+        record = {name: value for name, value in vars(self).items() if name != "periods"}
+        return record | {"weights": self.weights.tolist(), "npvs": npvs}
+
+    def to_frame(self) -> Any:
+        """A row for each of the three plans."""
+        return frame_of(self.statistics)
+
+    def __repr__(self) -> str:
+        means = ", ".join(f"{plan} {npvs @ self.weights:,.0f}" for plan, npvs in self.npvs.items())
+        return f"<Replanning of {self.label} every {counted(self.every, 'period')}: mean NPVs {means}>"

@@ -1,25 +1,30 @@
 """Playing an unseen scenario as the truth: the mine as a planner would know it after sampling that truth."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from riskpit_cli.conditioning import Posterior, Prior, Sampled, fit_prior, require_scenarios, stored_domains
+from riskpit_cli.conditioning import Posterior, Prior, Sampled, fit_prior, stored_domains
 from riskpit_cli.mine.economics import valuer_for
 from riskpit_cli.mine.ground import Ground
 from riskpit_cli.mine.in_sample import InSample
 from riskpit_cli.mine.mine import Mine
+from riskpit_cli.mine.samples import Sample
 from riskpit_cli.model import BlockModel
-from riskpit_cli.support.arrays import Ints
+from riskpit_cli.runs.workers import Item, Task, Workers
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.monitor import Monitor
+from riskpit_cli.support.words import counted
+
+Checkpoints = MutableMapping[str, list]
+"""The results of finished tasks by name, from which a stopped run goes on."""
 
 
 def prior_of(mine: Mine, domain: str | None, what: str, monitor: Monitor) -> Prior:
     """That of the grades, or the ready-made values, that the plans depend on. Only in-sample scenarios enter it."""
     config, model = mine.config, mine.model
-    require_scenarios(model, len(mine.sample.scenarios), what)
     used = {config.economics.values, *next(mine.valuer.outcomes(mine.sample.scenarios[:1])).grades}
     used |= {element for ranges in (config.schedule.blend if config.schedule else {}).values() for element in ranges}
     if not (names := [name for name in model.scenario_names if name in used]):
@@ -32,26 +37,62 @@ def prior_of(mine: Mine, domain: str | None, what: str, monitor: Monitor) -> Pri
 
 
 def informed_mines(
-    mine: Mine, prior: Prior, blocks: Ints, error: float, source: BlockModel, truths: Sequence[int], monitor: Monitor
+    mine: Mine,
+    prior: Prior,
+    sampled: Mapping[str, Sampled],
+    source: BlockModel,
+    truths: Sequence[int],
+    monitor: Monitor,
 ) -> Iterator[Mine]:
-    """For each of the `source` model's ascending `truths`, the mine conditioned on its grades in these blocks.
+    """For each of the `source` model's ascending `truths`, the mine conditioned on its grades in the sampled blocks.
 
-    Nothing else of a truth is read. `error` is each sample's, as a share of its grade. Ore control stays as it was,
-    so a truth's blocks are worth the same to every plan.
+    Nothing else of a truth is read.
     """
-    there = blocks if source is mine.model else mine.model.positions_in(source)[blocks]
-    sampled = {name: Sampled(blocks, field.standardised_error(error, blocks)) for name, field in prior.fields.items()}
-    assays = {name: np.array([row[there] for row in source.rows(name, truths)]) for name in prior.fields}
+    order, assays = mine.model.positions_in(source), {}
+    for name, (blocks, _) in sampled.items():
+        assays[name] = np.array([row[order[blocks]] for row in source.rows(name, truths)])
     posterior = Posterior(prior, mine.sample.scenarios, sampled, assays, monitor, add_errors=truths)
-    ground = Ground(mine.network.rock, mine.network.mined)
     for result in range(len(truths)):
-        model = posterior.model(result)
-        valuer, sample = valuer_for(mine.config, model, ground, mine.ore_control), replace(mine.sample, model=model)
-        in_sample = InSample(valuer, sample, mine.network, monitor)
-        yield replace(mine, model=model, sample=sample, valuer=valuer, in_sample=in_sample, _valuations={})
+        yield mine_on(mine, replace(mine.sample, model=posterior.model(result)), monitor)
 
 
-class Quiet(Monitor):
+def mine_on(mine: Mine, sample: Sample, monitor: Monitor) -> Mine:
+    """The mine with other scenarios in sample, of a model with the same blocks in the same order.
+
+    Ore control stays as it was, so a truth's blocks are worth the same to every plan.
+    """
+    valuer = valuer_for(mine.config, sample.model, Ground(mine.network.rock, mine.network.mined), mine.ore_control)
+    in_sample = InSample(valuer, sample, mine.network, monitor)
+    return replace(mine, model=sample.model, sample=sample, valuer=valuer, in_sample=in_sample, _valuations={})
+
+
+def finish(
+    work: Task[Item, list],
+    mine: Mine,
+    items: Mapping[str, Item],
+    stage: str,
+    bytes_a_node: int,
+    workers: Workers,
+    done: Checkpoints,
+) -> None:
+    """Do the work on those of the named items that are not `done`, and add each result to those as it comes."""
+    monitor, missing = workers.monitor, [(name, item) for name, item in items.items() if name not in done]
+    if len(missing) < len(items):
+        monitor.note(f"Resuming: {len(items) - len(missing)} of {counted(len(items), 'task')} are stored")
+    with monitor.stage(stage, len(missing)) as advance:
+        for (name, _), result in workers.map(partial(_quietly, work), mine, missing, bytes_a_node):
+            done[name] = result
+            advance()
+    monitor.raise_if_stopped()
+
+
+def _quietly(work: Task[Item, list], mine: Mine, named: tuple[str, Item], monitor: Monitor) -> list:
+    result = work(mine, named[1], _Quiet(monitor))
+    monitor.raise_if_stopped()  # a plan that was cut short must not stand for its truth
+    return result
+
+
+class _Quiet(Monitor):
     """For the many plans that are made only to be scored: it shows nothing, and stops with its parent."""
 
     def __init__(self, parent: Monitor) -> None:

@@ -4,7 +4,7 @@ import hashlib
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -131,6 +131,17 @@ class BlockModel:
         """Each block's number in a model that has the same cells in an order of its own."""
         return np.argsort(other.cells)[np.argsort(np.argsort(self.cells))]
 
+    def in_order_of(self, other: "BlockModel") -> "BlockModel":
+        """This model's numbers, read in the order of another model that has the same cells."""
+        if np.array_equal(self.cells, other.cells):
+            return self
+        parts = replace(self, cells=other.cells, arcs=other.arcs).parts()
+        return _Reordered(**parts, order=other.positions_in(self))
+
+    def parts(self) -> dict[str, Any]:
+        """The arguments that make this model, for a subclass that changes how it is read."""
+        return {each.name: getattr(self, each.name) for each in fields(BlockModel)}
+
     def blocks_at(self, i: Ints, j: Ints, k: Ints) -> Ints:
         """The block at these indices along x, y and z, or -1 in air and outside the grid."""
         nx, ny, nz = self.grid.shape
@@ -219,6 +230,19 @@ class BlockModel:
             f"{self.path}: {where}, {self.describe_block(int(bad[0]))} {fault} ({counted(len(bad), 'block')} in all). "
             "Correct the value; a missing grade is written as 0."
         )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Reordered(BlockModel):
+    order: Ints
+    """Each block's number in the file."""
+
+    def attribute(self, name: str) -> Array:
+        return super().attribute(name)[self.order]
+
+    def rows(self, name: str, scenarios: Sequence[int], lowest: float = -np.inf) -> Iterator[Floats]:
+        rows = super().rows(name, scenarios, lowest)
+        return (row[self.order] for row in rows) if name in self.scenario_names else rows
 
 
 def file_stamp(path: Path) -> tuple[int, int]:

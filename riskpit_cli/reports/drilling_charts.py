@@ -1,15 +1,22 @@
-"""The report's section on drilling, and the holes for its maps."""
+"""The report's sections on drilling and on planning again, and the holes for its maps."""
 
 import html
 from typing import Any
 
 import numpy as np
 
-from riskpit_cli.drilling.results import Drilling
+from riskpit_cli.drilling.results import Drilling, Replanning
 from riskpit_cli.model import BlockModel
-from riskpit_cli.reports.drilling_tables import drilling_conclusion, hole_table, programme_table
+from riskpit_cli.reports.drilling_tables import (
+    drilling_conclusion,
+    hole_table,
+    programme_table,
+    replanning_conclusion,
+    replanning_table,
+)
 from riskpit_cli.reports.figures import BLUE, GREY, INK, ORANGE, VERMILION, Figure, axis, figure
 from riskpit_cli.reports.maps import geometry_of
+from riskpit_cli.reports.risk_charts import box
 from riskpit_cli.reports.sheets import Sheet
 from riskpit_cli.reports.words import Unit, money_axis, money_text, money_unit
 from riskpit_cli.support.arrays import Floats
@@ -27,6 +34,24 @@ def drilling_section(drilling: Drilling, model: BlockModel) -> dict[str, Any]:
         "holes": Sheet.of(hole_table(drilling)),
         "doubt": _doubt_map(drilling, model),
         "gains": _gain_chart(drilling, money),
+    }
+
+
+def replanning_section(replanning: Replanning) -> dict[str, Any]:
+    """What drilling_replanning.html shows."""
+    money = money_unit([float(abs(npvs).max()) for npvs in replanning.npvs.values()])
+    boxes = [
+        box(plan, npvs / money.size, replanning.weights, colour)
+        for (plan, npvs), colour in zip(replanning.npvs.items(), (VERMILION, BLUE, INK), strict=True)
+    ]
+    xaxis = axis(money_axis("NPV", money), hoverformat=f",.{money.decimals}f")
+    yaxis = {"type": "category", "autorange": "reversed", "showgrid": False}
+    return {
+        "headline": replanning_conclusion(replanning, lambda amount: money_text(amount, money)),
+        "plans": Sheet.of(replanning_table(replanning, money.write, money.name)),
+        "boxes": figure(boxes, 220, xaxis=xaxis, yaxis=yaxis, showlegend=False)
+        if len(replanning.weights) > 1
+        else None,
     }
 
 

@@ -1,9 +1,10 @@
-"""What the holes are worth, as a table and in a sentence."""
+"""What holes and planning again are worth, as tables and in sentences."""
 
 from collections.abc import Callable
 
-from riskpit_cli.drilling.results import DOES_NOT_PAY, Drilling
+from riskpit_cli.drilling.results import DOES_NOT_PAY, Drilling, Replanning
 from riskpit_cli.reports.table import Table, amount, percent
+from riskpit_cli.scoring.verdicts import UNCLEAR
 from riskpit_cli.solvers.spec import spoken
 from riskpit_cli.support.words import counted
 
@@ -18,9 +19,7 @@ def programme_table(drilling: Drilling, write: Writer = amount, unit: str = "") 
             f"{each.metres:,.0f}",
             write(each.cost),
             write(each.gain),
-            "-"
-            if each.gain_low is None or each.gain_high is None
-            else f"{write(each.gain_low)} to {write(each.gain_high)}",
+            _interval(each.gain_low, each.gain_high, write),
             write(each.grid_gain),
             percent(each.share_of_perfect, 0),
             each.verdict,
@@ -61,3 +60,35 @@ def drilling_conclusion(drilling: Drilling, write: Writer = amount) -> str:
         f"With {counted(drilling.truths, 'held-out scenario')} there are too few to tell whether drilling pays{why}. "
         f"Hold out more. {most}"
     )
+
+
+def replanning_table(replanning: Replanning, write: Writer = amount, unit: str = "") -> Table:
+    """`write` gives money as text, in multiples of `unit`. An averse schedule is judged on its own measure too."""
+    averse, rows = replanning.statistics[0]["judged_by"] != "expected", []
+    for row in replanning.statistics:
+        against = [write(row["mean_difference"])]
+        against += [_interval(row["mean_difference_low"], row["mean_difference_high"], write), row["mean_verdict"]]
+        against += [row["measure_verdict"]] * averse
+        rows.append([row["plan"], write(row["mean"]), *([""] * len(against) if row["plan"] == "fixed" else against)])
+    headings = ["plan", "mean NPV", "gain", "95 % interval", "verdict", *["on its measure"] * averse]
+    title = f"The {spoken(replanning.label)} schedule, planned again every {counted(replanning.every, 'period')}"
+    title += f", over {counted(len(replanning.scenarios), 'unseen scenario')}"
+    return Table(title + f", in {unit}" * bool(unit), headings, rows)
+
+
+def replanning_conclusion(replanning: Replanning, write: Writer = amount) -> str:
+    _, adaptive, perfect = replanning.statistics
+    change, share = adaptive["mean_difference"], adaptive["relative_gain"]
+    most = f"Perfect knowledge would add {write(perfect['mean_difference'])}."
+    if not change:
+        return f"Planning again leaves the mean NPV as it is. {most}"
+    return (
+        f"Planning again {'lowers' if change < 0 else 'raises'} the mean NPV by {write(abs(change))}"
+        + (f", or {percent(abs(share))}" if share is not None else "")
+        + (", but these scenarios cannot tell that from chance" if adaptive["mean_verdict"] == UNCLEAR else "")
+        + f". {most}"
+    )
+
+
+def _interval(low: float | None, high: float | None, write: Writer) -> str:
+    return "-" if low is None or high is None else f"{write(low)} to {write(high)}"

@@ -13,6 +13,7 @@ from riskpit_cli.scheduling.life import Life
 from riskpit_cli.scheduling.parcels import group_sums
 from riskpit_cli.scheduling.problem import ScheduleProblem
 from riskpit_cli.scheduling.processing import StockpilePolicy, StockpileRecourse, Stockpiles
+from riskpit_cli.scheduling.processing.policy import TONNES
 from riskpit_cli.scheduling.schedule import RULE, Schedule
 from riskpit_cli.support.arrays import Ints
 from riskpit_cli.support.errors import InputError
@@ -38,14 +39,21 @@ class OpeningState(NamedTuple):
         return np.where(self.periods <= self.after, self.periods, 0).astype(np.int16)
 
     def policy(self, mine: Mine, piles: Stockpiles) -> StockpilePolicy:
-        """That of the periods that are done. A schedule that had no piles stocked nothing."""
+        """The stockpile policy of the periods that are done. A schedule that had no piles stocked nothing.
+
+        What the piles track only since then, such as the sales that new price factors apply to, had no worth in it.
+        """
         if self.rule is None:
             return StockpilePolicy.never_stocking(piles, self.after)
-        if (policy := StockpilePolicy.from_record(self.rule, piles)) is None:
+        known = self.rule["worth"]
+        blank = StockpilePolicy.never_stocking(piles, len(self.rule["margin_mined"])).record(piles)["worth"]
+        same_piles = all(name in known for name in blank if name.endswith(piles.contents[TONNES]))
+        policy = StockpilePolicy.from_record(self.rule | {"worth": blank | known}, piles) if same_piles else None
+        if policy is None:
             raise InputError(
-                f"{mine.config.place('schedule', 'start')}: that schedule had other piles, processes, blend limits, "
-                "resources or price_factors, so its stock cannot be carried on. Keep those, or start without "
-                "`start`, with limits.already_mined and each pile's `opening`."
+                f"{mine.config.place('schedule', 'start')}: that schedule had other piles, or processes, blend limits, "
+                "resources or price_factors that are gone, so its stock cannot be carried on. Keep those, or start "
+                "without `start`, with limits.already_mined and each pile's `opening`."
             )
         return policy.during(np.s_[: self.after])
 
@@ -65,16 +73,15 @@ def opening_state(mine: Mine, settings: ScheduleSettings, earlier: Schedule | No
         raise InputError(
             f"{place}: after is {after}, but {name} stops mining after {counted(last, 'period')}. Lower it."
         )
-    if settings.unit == "bench_phase" and earlier.phases is None:
-        raise InputError(f"{place}: {name} has no phases to go on with. Use unit: block, or another schedule.")
-    if opening.rule is not None and settings.stockpile is None:
-        raise InputError(f"{place}: {name} has stock to carry on. Keep its schedule.stockpile.")
     if mine.network.mined is not None and opening.done[mine.network.mined].any():
         raise InputError(
             f"{place}: limits.already_mined takes out ground that {name} mines. Leave that ground to `start` alone."
         )
     for fault in ground_faults(mine, opening.done, whole=False):
-        raise InputError(f"{place}: the done periods of {name} do not hold here: {fault}. Keep its slopes and limits.")
+        raise InputError(
+            f"{place}: the done periods of {name} do not hold here: {fault}. Keep its slopes and limits, and its "
+            "model's order of blocks."
+        )
     return opening
 
 

@@ -72,14 +72,14 @@ def test_a_stopped_run_goes_on_to_the_same_result(drilled, tmp_path, monkeypatch
     config, calls, solve = api.load_config(drilled[0], output=tmp_path), [], valuation._solve_for_truths
 
     def counting(mine, task, monitor):
-        calls.append(task.name)
+        calls.append((task.blocks.tobytes(), task.truths))
         if len(calls) == 4:
-            monitor.stop()
+            stopper.stop()
         return solve(mine, task, monitor)
 
     monkeypatch.setattr(valuation, "_solve_for_truths", counting)
     with pytest.raises(api.Interrupted):
-        api.stored.drill(config, [1, 4], cost=20, jobs=1)
+        api.stored.drill(config, [1, 4], cost=20, jobs=1, monitor=(stopper := api.Monitor()))
     assert not (tmp_path / "holes.csv").exists()
     api.stored.drill(config, [1, 4], cost=20, jobs=2)
     assert (len(calls), len(set(calls))) == (9, 8)
@@ -112,7 +112,8 @@ def test_candidates_on_a_turned_model_with_every_rule_of_the_pit(tmp_path):
     )
     # The model's x axis points south, so a hole that bears 180 runs along it.
     (tmp_path / "c.csv").write_text(
-        "BHID,East,North,Azimuth,Dip,Depth\n=in,65,-95,180,45,70\nbarred,65,-155,0,90,\nwest,15,-15,0,90,\nfar,900,0,0,90,\n"
+        "BHID,East,North,Azimuth,Dip,Depth,Rig\n=in,65,-95,180,45,70,A\nbarred,65,-155,0,90,,A\n"
+        "west,15,-15,0,90,,B\nwest,15,-15,0,90,,B\nfar,900,0,0,90,,B\n"
     )
     monitor = api.Monitor()
     found = api.drill(config, 1, candidates=tmp_path / "c.csv", error=0.1, domain="zone", monitor=monitor)
@@ -120,8 +121,8 @@ def test_candidates_on_a_turned_model_with_every_rule_of_the_pit(tmp_path):
     assert (hole.hole, hole.z, hole.azimuth, hole.dip) == ("=in", 50, 180, -45)
     assert 20 < hole.depth <= 70
     assert 0 < programme.gain < found.perfect_gain
-    assert any("must_not_mine lies in the way of hole barred" in warning for warning in monitor.warnings)
-    assert any("no rock along hole far" in warning for warning in monitor.warnings)
+    for words in ("in the way of hole barred", "no rock along hole far", "same place for hole west", "made of Rig"):
+        assert any(words in warning for warning in monitor.warnings)
 
 
 def test_holes_start_at_the_ground_and_keep_out_of_protected_and_deep_ground():
