@@ -154,7 +154,8 @@ def _play(mine: Mine, task: tuple[_Shared, int], monitor: Monitor) -> list[Any]:
         opening = OpeningState(after, earlier.periods, earlier.details.get(RULE))
         rest = settings.model_copy(update={"start": Start(after=after, results=Path())})
         clock = Clock(monitor, mine.config.solver.time_limit)
-        plan = plan_schedule(known, rest, goal, clock, shared.final_pit, 1, fixed.phases, opening=opening)
+        starts = [earlier] if opening.rule else []  # for its stockpile policy
+        plan = plan_schedule(known, rest, goal, clock, shared.final_pit, 1, fixed.phases, starts, opening)
         gaps.append(plan.gap)
         return plan
 
