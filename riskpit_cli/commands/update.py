@@ -36,7 +36,6 @@ def command(session: Session, model: Path, samples: Path, output: Path, **flags:
       riskpit update model.h5 assay.csv --collar results/holes.csv --grade cu=CU --grade au=AU --domain ROCK -o new.h5
     """
     from riskpit_cli.api.simulation import update
-    from riskpit_cli.reports.words import length_name
 
     result = update(model, samples, output=output, jobs=session.jobs, monitor=session.monitor, **flags)
     rows = [
@@ -46,14 +45,13 @@ def command(session: Session, model: Path, samples: Path, output: Path, **flags:
     ]
     headings = ["grade", "samples", "blocks", "mean", "foretold", "below p10", "inside", "above p90"]
     changes = " and ".join(f"{name} in {count:,}" for name, count in result.changed_blocks.items())
-    unit = length_name(result.model.frame.unit)
     session.show(
         result.to_dict() | {"model": str(output)},
         Table("How well the old model foretold the samples (80 % inside is right)", headings, rows),
         conclusion=f"Wrote {counted(result.model.scenario_count, 'realisation')} to {output}, with new grades of "
         f"{changes} of its {counted(result.model.block_count, 'block')}. Name it as `model` in your config.",
         details=[
-            f"The samples of {name} change no block more than {amount(reach)} {unit} away."
+            f"The reach of {name}'s samples, in the model's unit: {amount(reach)}."
             for name, reach in result.reach.items()
         ],
     )

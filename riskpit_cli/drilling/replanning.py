@@ -17,7 +17,7 @@ from riskpit_cli.conditioning import Prior, Sampled, require_scenarios
 from riskpit_cli.config import Config
 from riskpit_cli.config.schedule import ScheduleSettings, Start
 from riskpit_cli.drilling.options import ReplanOptions
-from riskpit_cli.drilling.results import Replanning
+from riskpit_cli.drilling.results import Replanning, how_often
 from riskpit_cli.drilling.truths import Checkpoints, finish, informed_mines, mine_on, prior_of
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.mine.samples import Sample, chosen_sample
@@ -93,7 +93,7 @@ def replan(
     shared = _Shared(prior, schedule, every, final_pit.mask if final_pit else None, source)
     made_from = _digest_of(config, shared)
     tasks = {f"{made_from} {truth}": (shared, truth) for truth in truths.scenarios}
-    stage = f"Mining each of {counted(len(tasks), 'scenario')}, and planning again every {counted(every, 'period')}"
+    stage = f"Mining each of {counted(len(tasks), 'scenario')}, and planning again {how_often(every)}"
     finish(_play, mine, tasks, stage, BYTES_PER_NODE * schedule.period_count, workers, done)
     npvs, gaps, packed, rows = zip(*(done[name] for name in tasks), strict=True)
     if unproven := [gap for own in gaps for gap in own if gap > _settings(config).gap]:
@@ -178,6 +178,7 @@ def _play(mine: Mine, task: tuple[_Shared, int], monitor: Monitor) -> list[Any]:
         for row in scores[1].rows()
     ]
     npvs.append(max(perfect, *npvs))  # with perfect knowledge, either of the other plans may be taken
+    npvs = [npvs[0] if np.isclose(npv, npvs[0], rtol=1e-12, atol=0) else npv for npv in npvs]  # rounding is no gain
     return [npvs, gaps, _as_text(plan.periods), rows]
 
 

@@ -14,6 +14,11 @@ from riskpit_cli.support.words import counted
 PAYS, DOES_NOT_PAY, CANNOT_TELL = "pays", "does not pay", "cannot tell"
 
 
+def how_often(periods: int) -> str:
+    """Such as `every period` or `every 2 periods`."""
+    return f"every {counted(periods, 'period').removeprefix('1 ')}"
+
+
 @dataclass(frozen=True)
 class Hole:
     """A row of holes.csv. The collar and the depth are in the world's coordinates and unit."""
@@ -143,4 +148,4 @@ class Replanning:
 
     def __repr__(self) -> str:
         means = ", ".join(f"{plan} {npvs @ self.weights:,.0f}" for plan, npvs in self.npvs.items())
-        return f"<Replanning of {self.label} every {counted(self.every, 'period')}: mean NPVs {means}>"
+        return f"<Replanning of {self.label} {how_often(self.every)}: mean NPVs {means}>"

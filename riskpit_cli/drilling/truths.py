@@ -78,7 +78,7 @@ def finish(
     """Do the work on those of the named items that are not `done`, and add each result to those as it comes."""
     monitor, missing = workers.monitor, [(name, item) for name, item in items.items() if name not in done]
     if len(missing) < len(items):
-        monitor.note(f"Resuming: {len(items) - len(missing)} of {counted(len(items), 'task')} are stored")
+        monitor.note(f"Resuming with {len(items) - len(missing):,} of {counted(len(items), 'task')} done")
     with monitor.stage(stage, len(missing)) as advance:
         for (name, _), result in workers.map(partial(_quietly, work), mine, missing, bytes_a_node):
             done[name] = result

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from riskpit_cli.drilling.results import DOES_NOT_PAY, Drilling, Replanning
+from riskpit_cli.drilling.results import DOES_NOT_PAY, Drilling, Replanning, how_often
 from riskpit_cli.reports.table import Table, amount, percent
 from riskpit_cli.scoring.verdicts import UNCLEAR
 from riskpit_cli.solvers.spec import spoken
@@ -71,7 +71,7 @@ def replanning_table(replanning: Replanning, write: Writer = amount, unit: str =
         against += [row["measure_verdict"]] * averse
         rows.append([row["plan"], write(row["mean"]), *([""] * len(against) if row["plan"] == "fixed" else against)])
     headings = ["plan", "mean NPV", "gain", "95 % interval", "verdict", *["on its measure"] * averse]
-    title = f"The {spoken(replanning.label)} schedule, planned again every {counted(replanning.every, 'period')}"
+    title = f"The {spoken(replanning.label)} schedule, planned again {how_often(replanning.every)}"
     title += f", over {counted(len(replanning.scenarios), 'unseen scenario')}"
     return Table(title + f", in {unit}" * bool(unit), headings, rows)
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from riskpit_cli.support.arrays import Floats, Ints
 
@@ -85,7 +84,9 @@ def normal_scores(points: Floats, grades: Floats, weights: Floats) -> NormalScor
     """Equal grades are ranked by the grades around them, so a spike of zeros keeps its share and adds no noise."""
     _, around = KDTree(points).query(points, min(_TIE_NEIGHBOURS, len(points)))
     tie_breaks = np.random.default_rng(0).random(len(points))
-    order = np.lexsort((tie_breaks, rankdata(grades)[around].mean(axis=1), grades))
+    ascending = np.sort(grades)
+    ranks = (np.searchsorted(ascending, grades, "left") + np.searchsorted(ascending, grades, "right") + 1) / 2
+    order = np.lexsort((tie_breaks, ranks[around].mean(axis=1), grades))
     table = ndtri(np.cumsum(weights[order]) - weights[order] / 2)
     scores = np.empty(len(points))
     scores[order] = table
