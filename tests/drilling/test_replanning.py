@@ -55,7 +55,7 @@ def test_the_adaptive_plan_is_that_of_update_and_start(replanned, tmp_path):
 
 def test_unmined_truth_changes_no_earlier_decision_with_every_rule_on():
     economics = SETTINGS["economics"] | {"ore_control": 0.9}
-    rules = {"stockpile": {"capacity": 1e5, "rehandling_cost": 0.5}, "fixed_cost": 1e3, "sinking_rate": 3, "gap": 0.15}
+    rules = {"stockpile": {"capacity": 1e5, "rehandling_cost": 0.5}, "fixed_cost": 1e3, "sinking_rate": 3, "gap": 0.04}
     settings = SETTINGS | KEYS | {"economics": economics, "schedule": RATES | rules | {"periods": 3}}
     config = api.make_config(settings, model=model_of({"cu": GRADES[:12]}))
     fixed, order = api.schedule(config), np.arange(len(CENTRES))[::-1]
