@@ -86,7 +86,7 @@ def phases_to_show(
         return phases if phases.labels else None
     if not has_pits and mine.config.widths.phase is not None:
         monitor.warn(
-            f"{mine.config.place('widths', 'phase')}: there are no phases for widths.phase to apply to. Sweep some "
-            "shells, such as with --revenue-factors 0.3:1:0.05, or schedule with `unit: bench_phase`."
+            f"{mine.config.place('widths', 'phase')}: there are no phases for widths.phase to apply to. Store some "
+            "shells with `riskpit sweep --revenue-factors 0.3:1:0.05`, or schedule with `unit: bench_phase`."
         )
     return choose_phases(mine, shells, monitor) if has_pits else None

@@ -94,7 +94,7 @@ def choose_phases(mine: Mine, shells: Shells, monitor: Monitor, time_limit: floa
         else:
             monitor.warn(
                 f"{config.place('schedule', 'phases')}: the nested pits allow {counted(count, 'phase')}, not "
-                f"{wanted}. Sweep more of them, such as with --revenue-factors 0.3:1:0.05."
+                f"{wanted}. Store more of them, such as with `riskpit sweep --revenue-factors 0.3:1:0.05`."
             )
     return phases
 

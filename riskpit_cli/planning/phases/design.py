@@ -2,8 +2,9 @@
 
 1. On a coarse grid, the walls are chosen among the shells and the parts of the pit that lie to one side (`walls`),
    and are annealed (`annealing`), from several starts.
-2. The best of those designs is annealed on the model's own grid, more strictly each time while too much is narrow.
-3. If too much still is, the walls are chosen again by what they are worth with their slivers mended (`slivers`).
+2. Those designs are annealed on finer grids, until one is fine enough to show what is narrow.
+3. The best of them is annealed on the model's own grid, more strictly each time while too much is narrow.
+4. If too much still is, the walls are chosen again by what they are worth with their slivers mended (`slivers`).
 
 After each step, stray pieces are joined to other phases (`pieces`). It is a search, with no bound. Its effort is
 counted in steps, so it gives the same phases each time unless the clock cuts it short.
@@ -29,6 +30,8 @@ _COST_OF_A_PIECE, _COST_OF_TOO_MANY = 0.0005, 0.02
 """The shares of the NPV that are given up for one piece fewer, and for one fewer in a phase that has too many."""
 _COARSE_BLOCKS, _STARTS, _BLOCKS_A_START, _BLOCKS_A_STAGE = 8000, 3, 500, 80
 """A small pit gets fewer starts and stages."""
+_WORK, _LEAST_STAGES = 4e6, 8
+"""Blocks times stages. A large pit gets fewer stages too, since coarser grids have prepared its walls."""
 _COARSE, _FINE = Cooling((2.5, 0.3), (1, 5), 24, 4), Cooling((2.5, 0.3), (1, 5), 30, 5)
 _STRICTNESSES = (1.5, 2.5)
 _WITHIN_REACH = 4
@@ -52,9 +55,13 @@ def best_design(
     allowed = math.inf if tolerance is None else max(tolerance * total, unavoidable * (1 + 1e-12))
     loose = _Designer(grid, estimate, count, delay_cost(grid, estimate) / 4)
     strict = replace(loose, allowed=allowed)
-    coarse = CoarseGrid(grid, network, max(1, math.ceil(math.sqrt(len(grid.nodes) / _COARSE_BLOCKS) - 0.2)))
+    factor = max(1, math.ceil(math.sqrt(len(grid.nodes) / _COARSE_BLOCKS) - 0.2))
+    coarse = CoarseGrid(grid, network, factor)
     rough = replace(loose, grid=coarse.grid).rough([coarse.coarsened(shell) for shell in shells], clock.share(0.5))
-    found = [grid.keeping_pit_width(coarse.refined(design, count)) for design in rough]
+    found = [coarse.refined(design, count) for design in rough]
+    while (factor := factor // 2) > 1:
+        found = loose.on_grid(CoarseGrid(grid, network, factor), found, clock.share(0.4))
+    found = [grid.keeping_pit_width(design) for design in found]
     design = found[0]
     for strictness in _STRICTNESSES:
         found.append(design := loose.polished(design, _FINE.stricter(strictness), clock.share(0.7)))
@@ -98,9 +105,20 @@ class _Designer:
                 found.append(self.polished(search.improved(start, clock.share(0.6)), _COARSE, clock.share(0.8)))
         return sorted(found, key=self.merit, reverse=True)
 
+    def on_grid(self, coarse: CoarseGrid, designs: Sequence[Ints], clock: Budget) -> list[Ints]:
+        """The designs polished on a coarser grid than their own, from the best."""
+        designer, found = replace(self, grid=coarse.grid), list[Ints]()
+        for design in designs:
+            if not found or not clock.is_out():
+                walls = [coarse.coarsened(design <= wall) for wall in range(self.count - 1)]
+                found.append(designer.polished(design_of([*walls, coarse.grid.final]), _FINE.stricter(1.5), clock))
+        return [coarse.refined(design, self.count) for design in sorted(found, key=designer.merit, reverse=True)]
+
     def polished(self, design: Ints, cooling: Cooling, clock: Budget) -> Ints:
         """The design annealed, and with its stray pieces joined."""
-        cooling = cooling._replace(stages=min(cooling.stages, len(self.grid.nodes) // _BLOCKS_A_STAGE + 3))
+        size = len(self.grid.nodes)
+        stages = min(cooling.stages, size // _BLOCKS_A_STAGE + 3, max(int(_WORK / size), _LEAST_STAGES))
+        cooling = cooling._replace(stages=stages)
         design = annealed(self.grid, self.estimate, design, self.count, cooling, clock.share(0.8))
         return joined(self.grid, self.grid.keeping_pit_width(design), self.count, self.merit, clock)
 

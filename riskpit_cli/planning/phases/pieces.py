@@ -14,8 +14,10 @@ from riskpit_cli.support.clock import Clock
 MOST_PIECES, _PASSES, _REACH = 3, 8, 2
 Move = tuple[Ints, int]
 """Some nodes, and their new phase."""
-_CRUMB = 0.003
-"""Pieces under this share of their phase are first tried all at once."""
+_CRUMBS = (3e-3, 3e-4, 3e-5)
+"""Pieces under each of these shares of their phase are first tried all at once."""
+_WORK = 2e7
+"""The pieces that are tried one by one, times the cells of the model."""
 
 
 class _Piece(NamedTuple):
@@ -45,17 +47,17 @@ def joined(grid: PitGrid, design: Ints, count: int, merit: Callable[[Ints], tupl
 
     Crumbs are tried even if the clock is out, since that is quick.
     """
-    best = merit(design)
+    best, tries = merit(design), max(_WORK // grid.graph.size, 2 * count)
     for _ in range(_PASSES):
         before, strays = design, sorted(_strays(grid, design, count), key=lambda piece: piece.share)
-        crumbs = [piece for piece in strays if piece.share < _CRUMB and piece.neighbours]
-        if len(crumbs) > 1:
-            other = _moved(grid, design, [(piece.nodes, piece.neighbours[0]) for piece in crumbs])
-            if (found := merit(other)) > best:
+        for share in _CRUMBS:
+            crumbs = [(each.nodes, each.neighbours[0]) for each in strays if each.share < share and each.neighbours]
+            if len(crumbs) > 1 and (found := merit(other := _moved(grid, design, crumbs))) > best:
                 design, best = other, found
-                continue
-        for piece in strays:
-            if (design[piece.nodes] == piece.phase).all() and not clock.is_out():
+                break
+        for piece in strays if design is before else ():
+            if (design[piece.nodes] == piece.phase).all() and tries and not clock.is_out():
+                tries -= 1
                 is_crowded = sum(other.phase == piece.phase for other in strays) >= MOST_PIECES
                 for other in [_moved(grid, design, [move]) for move in _moves(grid, design, count, piece, is_crowded)]:
                     if (found := merit(other)) > best:
@@ -86,8 +88,9 @@ def _moves(grid: PitGrid, design: Ints, count: int, piece: _Piece, with_ground: 
         if phase != piece.phase and 0 <= phase < count:
             yield piece.nodes, phase
     if with_ground:
-        steps = np.arange(-_REACH, _REACH + 1)
-        beside = np.intersect1d(piece.nodes[:, None, None] + steps[:, None] * grid.graph.nx + steps, grid.nodes)
+        steps, near = np.arange(-_REACH, _REACH + 1), np.zeros(len(design), bool)
+        near.put(piece.nodes[:, None, None] + steps[:, None] * grid.graph.nx + steps, True, "clip")
+        beside = grid.nodes[near[grid.nodes]]
         yield beside[design[beside] < piece.phase], piece.phase
         if piece.neighbours and piece.neighbours[0] < piece.phase:
             yield beside[design[beside] > piece.neighbours[0]], piece.neighbours[0]

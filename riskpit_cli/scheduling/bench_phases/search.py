@@ -12,6 +12,7 @@ The bound holds for schedules whose part benches are spread exactly evenly. `spr
 them as whole blocks allow.
 """
 
+import bisect
 import heapq
 import itertools
 import math
@@ -38,8 +39,9 @@ _WHOLE = 1e-6
 _CLIMBS, _CUT_ROUNDS, _REWEIGHINGS = 30, 3, 3
 _DIVE_EVERY, _CUT_EVERY = 40, 10
 """In branchings."""
-_WORK = 2e8
-"""Without a time limit: linear programs times their entries, after which the search has stalled."""
+_LEAST_WORK, _MOST_WORK, _PROGRESS = 2e7, 2e8, 0.08
+"""Work is counted as linear programs times their entries. After the least, the search has stalled if the second half of
+its work closed less than this share of the gap. The most holds only without a time limit."""
 _OF_THE_MIXING_LOSS = 0.1
 """The search ends when branching could gain no more than this share of what piles lose by mixing."""
 _MARGINS = (0, 0.25, 1, 3)
@@ -79,6 +81,7 @@ class _Tree:
         self._heap: list[_Node] = []
         self._numbers, self._work, self._npvs = itertools.count(), 0, list[Floats]()
         self._best: Point | None = None
+        self._gaps: list[tuple[int, float]] = []
         self._value = self._offered = self._set_aside = -math.inf
         self._bound, self._offer_time = self._plain_bound(), 0.0
 
@@ -91,7 +94,7 @@ class _Tree:
             self._tighten()
             if self._search.incumbent.is_near(self._bound + self._offered - self._value):
                 self._offer()
-            if not self._heap or self._is_closed() or self._must_end():
+            if not self._heap or self._is_closed() or self._has_stalled() or self._must_end():
                 return
             node = heapq.heappop(self._heap)
             try:
@@ -306,9 +309,16 @@ class _Tree:
             enough = max(enough, _OF_THE_MIXING_LOSS * (self._offered - incumbent.objective))
         return -self._heap[0].minus_bound - self._value <= enough
 
+    def _has_stalled(self) -> bool:
+        """Note the gap at this much work, and compare it with that at half as much."""
+        objective = self._search.incumbent.objective + max(self._value - self._offered, 0)
+        self._gaps.append((self._work, gap := self._bound - objective))
+        before = self._gaps[bisect.bisect(self._gaps, (self._work // 2, 0.0))]
+        return self._work > max(_LEAST_WORK, 2 * self._gaps[0][0]) and gap > (1 - _PROGRESS) * before[1] > 0
+
     def _must_end(self) -> bool:
         if self._clock.time_limit is None:
-            return self._clock.is_out() or self._work > _WORK
+            return self._clock.is_out() or self._work > _MOST_WORK
         return self._clock.is_out() or self._clock.remaining < 1.2 * self._offer_time
 
     def _error(self, value: float) -> float:
