@@ -40,6 +40,7 @@ def command(
     config = session.config(config_path, overrides, output)
     from riskpit_cli.api import stored
     from riskpit_cli.reports.schedule_tables import schedule_conclusion, schedule_tables
+    from riskpit_cli.reports.table import for_terminal
 
     results = stored.schedule(config, alphas, measure, overwrite=overwrite, **session.options)
     assert results.scheduled is not None
@@ -49,7 +50,7 @@ def command(
         main,
         conclusion=schedule_conclusion(results.schedules, config.output),
         next_command=evaluate_next(session, config),
-        details=details,
+        details=for_terminal(details),
     )
     unproven = any(schedule.status != "optimal" for schedule in results.schedules)
     return exit_code(session, results.scheduled.unfinished, "schedule", strict, unproven)

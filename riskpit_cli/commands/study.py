@@ -41,16 +41,19 @@ def command(
 
     study = stored.study(config, out_of_sample=out_of_sample or None, overwrite=overwrite, **session.options)
     from riskpit_cli.reports.study_sheets import StudySheets
+    from riskpit_cli.reports.table import for_terminal
 
     sheets, evaluation = StudySheets(study), study.evaluation
     data = {"sample": evaluation.sample, "source": str(evaluation.source), "label": study.label}
     session.show(
         data | {"schedule_statistics": evaluation.statistics} | study.tables,
-        *(sheet.plain() for sheet in (sheets.figures(), sheets.cases()) if sheet),
+        *for_terminal(sheet.plain() for sheet in (sheets.figures(), sheets.cases()) if sheet),
         conclusion="\n".join(
             filter(None, [*sheets.notes(), sheets.case_sentence(), sheets.break_even_sentence(), sheets.headline()])
         ),
         next_command=session.on_config("report", *["--out-of-sample", out_of_sample] * isinstance(out_of_sample, Path)),
-        details=[sheet.plain() for sheet in (sheets.cash_flow(), sheets.sensitivities(), sheets.reserves()) if sheet],
+        details=for_terminal(
+            sheet.plain() for sheet in (sheets.cash_flow(), sheets.sensitivities(), sheets.reserves()) if sheet
+        ),
     )
     return exit_code(session, (), "schedule", strict, any(row["status"] != "optimal" for row in study.tables["study"]))

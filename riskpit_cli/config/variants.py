@@ -18,6 +18,7 @@ CASES = "cases"
 """The folder, in the output folder, of the cases' own folders."""
 _USUAL_KEYS = r"economics\.(elements\..*\.price|mining_cost|processes\.[^.]*\.cost)|schedule\.(capital|discount).*"
 _USUAL_FACTORS = (0.8, 1.2)
+_SHARES = ("rate", "discount_rate", "ore_control")
 
 
 def case_configs(config: Config) -> dict[str, Config]:
@@ -65,6 +66,8 @@ def scaled(config: Config, key: str, factor: float) -> Config:
         raise InputError(f"{place}: {key} is 0 or not set, so no factor changes it. Set it, or remove it here.")
     if keys[0] == "economics" and keys[1] not in ("ore_control", "depth_cost"):
         return config.with_factor(keys, factor)  # it may name a file or an attribute, which only the valuer reads
+    if keys[-1] in _SHARES and value * factor > 1:
+        raise InputError(f"{place}: a factor of {factor:g} takes {key} above 1. Use factors up to {1 / value:.4g}.")
     place = f"{place}, at a factor of {factor:g}"
     return _changed(config, {keys: _times(value, factor)}, {keys: place}, place)
 

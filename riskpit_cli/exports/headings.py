@@ -14,6 +14,8 @@ _MONEY_NAMES = {
     "after_tax": "NPV after tax",
     "after_tax_change": "Change of the mean NPV after tax",
     "cash": "Cash after tax",
+    "objective": "Objective, in sample and before tax",
+    "bound": "Bound on the objective",
     "measure": "Risk measure of the NPV after tax",
 }
 _MONEY = (
@@ -22,6 +24,8 @@ _MONEY = (
 _TONNES = r"tonnes|rock|ore|waste|dump|stocked|reclaimed|(feed|stock)(_.+)?"
 _SHARES = r"irr|gap|chance_of_\w+"
 _OF_ELEMENT = r"(grade|stock_grade|cut_off|blend_.+?|metal|recovered|cost_per)_(.+)"
+_UNSOLD = "the model's unit", "t times grade"
+"""The units of the grade and of the metal of an element that is only blended."""
 
 
 class Column(NamedTuple):
@@ -56,8 +60,9 @@ def _described(stem: str, rows: Sequence[Row], config: Config) -> tuple[str, str
     if stem == "cost_per_tonne":
         return "Operating cost", "currency/t fed", None
     if own := re.fullmatch(_OF_ELEMENT, stem):
-        element = elements.get(own[2])
-        grade, metal = (element.grade_unit, element.price_unit or "units") if element else ("the model's unit",) * 2
+        of_pile = (each for key, each in elements.items() if own[1] == "stock_grade" and own[2].startswith(f"{key}_"))
+        element = elements.get(own[2]) or next(of_pile, None)
+        grade, metal = (element.grade_unit, element.price_unit or "units") if element else _UNSOLD
         if own[1] == "cost_per":
             return f"Operating cost of {own[2]}", f"currency/{metal}", None
         if own[1] == "cut_off" and len(elements) > 1:

@@ -1,6 +1,9 @@
 """A study as an Excel workbook, whose NPV and IRR are live formulas over its cash-flow sheet."""
 
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +11,7 @@ import numpy as np
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
+from riskpit_cli.config.base import parse_number
 from riskpit_cli.exports.headings import MONEY, RATE, Column, columns_of
 from riskpit_cli.finance.returns import internal_rates
 from riskpit_cli.scoring.cash import BANDS
@@ -44,7 +48,7 @@ class _Writer:
         study = self._study
         self._summary()
         self._assumptions()
-        self._table("Schedule", [_without_money(row) for row in study.score.rows()[: self._last - 2]])
+        self._table("Schedule", _schedule_rows(study.score.rows()[: self._last - 2]))
         self._cash_flow()
         for title, name in (
             ("Reserves", "reserves"),
@@ -117,10 +121,10 @@ class _Writer:
             self._put(sheet, line, 1, value, style, align="left", **({"font_color": "#0000FF"} if line == 1 else {}))
             self._book.define_name(name, f"=Assumptions!$B${line + 1}")
         config = self._study.config
-        settings = config.model_dump(mode="json", exclude_defaults=True, exclude={"output"}) | {
-            "model": config.model.name
-        }
-        settings["study"] = config.study.model_dump(mode="json", include={"cases"}, exclude_defaults=True)
+        listed_above: Any = {"output": True, "schedule": {"discount_rate"}}
+        settings = config.model_dump(mode="json", exclude_defaults=True, exclude=listed_above)
+        cases = config.study.model_dump(mode="json", include={"cases"})
+        settings |= {"model": config.model.name, "study": _as_read(cases)}
         for line, (key, value) in enumerate(_flat(settings, ""), start=len(live) + 1):
             self._put(sheet, line, 0, key)
             self._put(
@@ -168,9 +172,12 @@ class _Writer:
     def _table(self, title: str, rows: Sequence[Row]) -> Any:
         columns: list[Column] = list(columns_of(rows, self._study.config))
         sheet = self._sheet(title, [column.heading for column in columns], [column.width for column in columns])
-        for line, row in enumerate(rows, start=1):
-            for at, column in enumerate(columns):
-                self._put(sheet, line, at, row.get(column.key), column.style, **{"align": "left"} if at == 0 else {})
+        for _, lines in groupby(enumerate(rows, start=1), lambda pair: pair[1].get("element")):
+            alike = dict(lines)  # each element's prices and grades have sizes of their own
+            styles = {column.key: column.style for column in columns_of(list(alike.values()), self._study.config)}
+            for (line, row), (at, column) in product(alike.items(), enumerate(columns)):
+                looks = {"align": "left"} if at == 0 else {}
+                self._put(sheet, line, at, row.get(column.key), styles.get(column.key, column.style), **looks)
         if not rows:
             self._put(sheet, 0, 0, "This study has none.")
         return sheet
@@ -219,10 +226,26 @@ class _Writer:
         return self._formats[key]
 
 
-def _without_money(row: Row) -> Row:
-    """The columns of periods.csv that a reader of the schedule needs."""
-    idle = ("revenue", "royalty", "cash", "dump_metal", "mined_metal", "stock_metal", *_COSTS)
-    return {key: value for key, value in row.items() if not key.startswith(idle) and not key.endswith("_p50")}
+def _schedule_rows(rows: Sequence[Row]) -> list[Row]:
+    """The tonnes and grades of periods.csv: first the means, and then the p10 and p90 of those that vary."""
+    idle = rf"(revenue|dump_metal|mined_metal|stock_metal)_.*|(cash|{'|'.join(_COSTS)})_({'|'.join(BANDS)})"
+    keys = [key for key in rows[0] if not re.fullmatch(idle, key)]
+    stems = [key.removesuffix("_p10") for key in keys if key.endswith("_p10")]
+    varying = [stem for stem in stems if any(row[f"{stem}_p10"] != row[f"{stem}_p90"] for row in rows)]
+    keys = [key for key in keys if not key.endswith(("_p10", "_p50", "_p90"))]
+    keys += (f"{stem}_{end}" for stem in varying for end in ("p10", "p90"))
+    return [{key: row[key] for key in keys} for row in rows]
+
+
+def _as_read(given: Any) -> Any:
+    """A case's changes, which are kept as they were written, with their numbers as numbers."""
+    if isinstance(given, dict):
+        return {key: _as_read(value) for key, value in given.items()}
+    if isinstance(given, list):
+        return list(map(_as_read, given))
+    with suppress(ValueError):
+        return parse_number(given) if isinstance(given, str) else "removed" if given is None else given
+    return given
 
 
 def _flat(settings: Any, path: str) -> Iterator[tuple[str, Any]]:

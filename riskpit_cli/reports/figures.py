@@ -8,6 +8,7 @@ Figure = dict[str, Any]
 
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 """From Okabe and Ito's palette, which colour-blind readers can tell apart."""
+PALETTE = BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY
 INK, GREY = "#1F2933", "#B8C0C8"
 _MARKERS = ("circle", "square", "diamond", "triangle-up", "cross", "triangle-down", "x")
 
@@ -30,7 +31,7 @@ def band(x: Sequence[Any], low: Sequence[float | None], high: Sequence[float | N
 
 def family_styles(families: Iterable[str]) -> dict[str, dict[str, str]]:
     """A colour and a marker for each family, so that neither alone has to tell them apart."""
-    styles = zip(cycle((BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)), cycle(_MARKERS))
+    styles = zip(cycle(PALETTE), cycle(_MARKERS))
     return {
         family: {"color": colour, "symbol": symbol}
         for family, (colour, symbol) in zip(dict.fromkeys(families), styles, strict=False)

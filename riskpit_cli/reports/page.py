@@ -21,7 +21,7 @@ from riskpit_cli.reports.plan_charts import pit_by_pit_chart
 from riskpit_cli.reports.plan_sheets import PlanSheets
 from riskpit_cli.reports.risk_charts import frontiers, profit_boxes
 from riskpit_cli.reports.schedule_charts import SHORT_BELOW, PeriodView, npv_boxes, npv_sheet
-from riskpit_cli.reports.schedule_tables import npv_conclusion, price_sentence, schedule_tables
+from riskpit_cli.reports.schedule_tables import estimates_sentence, npv_conclusion, price_sentence, schedule_tables
 from riskpit_cli.reports.sheets import Cell, Sheet
 from riskpit_cli.reports.study_page import sorting_sentence, study_context
 from riskpit_cli.reports.table import percent
@@ -117,6 +117,7 @@ def _scheduled(findings: Findings) -> dict[str, Any] | None:
         "boxes": npv_boxes(schedules, evaluation, money) if len(evaluation.scenarios) > 1 else None,
         "views": [PeriodView(findings.mine, each, evaluation.cashflows[each.label], phases) for each in schedules],
         "price": price_sentence(schedules[findings.main_schedule], lambda amount: money_text(amount, money)),
+        "estimates": estimates_sentence(schedules, lambda amount: money_text(amount, money)),
         "chosen": findings.main_schedule,
         "short_below": percent(SHORT_BELOW, 0),
     }

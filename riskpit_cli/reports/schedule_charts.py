@@ -1,6 +1,7 @@
 """The schedules in the report: their NPVs, and what each mines, feeds and earns by period."""
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,9 @@ from riskpit_cli.mine.excavation import has_geometry
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.reports.figures import (
     BLUE,
-    GREEN,
     GREY,
     INK,
-    ORANGE,
+    PALETTE,
     VERMILION,
     Figure,
     axis,
@@ -22,7 +22,7 @@ from riskpit_cli.reports.figures import (
     figure,
 )
 from riskpit_cli.reports.risk_charts import box
-from riskpit_cli.reports.schedule_tables import price_range
+from riskpit_cli.reports.schedule_tables import phase_sheet, price_range
 from riskpit_cli.reports.sheets import Cell, Sheet, verdict_cell
 from riskpit_cli.reports.table import percent
 from riskpit_cli.reports.words import Unit, mass_unit, money_axis, money_unit, plain_unit, sample_text, spaced
@@ -34,6 +34,8 @@ from riskpit_cli.support.arrays import Floats, Ints
 SHORT_BELOW = 0.99
 """A plant that is fed less than this share of its rate counts as short of ore."""
 _HEIGHT = 290
+_MOST_COLUMNS = 10
+_FLOWS = "tonnes, resources and cash"
 
 
 class _Series(NamedTuple):
@@ -60,19 +62,29 @@ class PeriodView:
         self.is_equivalent = len(sold) > 1
         self._cut_off = "equivalent cut-off" if self.is_equivalent else "cut-off"
         self._series = list(self._find_series())
+        self._piles = [each for each in self._series if each.key in (f"stock_{name}" for name in score.rates.piles)]
 
     def charts(self) -> Iterator[tuple[str, Figure]]:
-        """Each with its title."""
+        """Each with its title. Several piles share theirs, and only one with a capacity has its own too."""
         by_key = {series.key: series for series in self._series}
         for series in self._series:
-            if series.key.startswith("cut_off_"):
+            if series.key.startswith("cut_off_") or (series in self._piles and series.limit is None):
                 continue
             traces, title = list(self._traces(series, BLUE)), series.name
             if series.key.startswith("grade_") and (cut_off := by_key.get(f"cut_off_{series.key[6:]}")):
                 traces, title = [*traces, *self._traces(cut_off, VERMILION)], f"{title}, and the {self._cut_off}"
+            if series.key.startswith("stock_grade_") and len(self._piles) > 1:
+                traces = list(self._grades_by_pile(series))
             yield title, self._figure(traces, series.unit.after(series.name), series.unit.decimals)
+            if series.key == "rock" and (phases := self._rock_by_phase()):
+                yield "Rock by phase", self._stacked(phases, "Rock mined", series.unit)
+            if series.key == "stock" and len(self._piles) > 1:
+                piles = {
+                    pile.key.removeprefix("stock_"): [row[f"{pile.key}_mean"] or 0.0 for row in self._rows]
+                    for pile in self._piles
+                }
+                yield "Mean stock on each pile", self._stacked(piles, "Stock", series.unit)
         if short := self.shortages():
-            colours = (ORANGE, BLUE, GREEN, VERMILION) * len(short)
             bars = [
                 {
                     "type": "bar",
@@ -81,7 +93,7 @@ class PeriodView:
                     "y": (100 * chance[: len(self._periods)]).tolist(),
                     "marker": {"color": colour},
                 }
-                for (name, chance), colour in zip(short.items(), colours, strict=False)
+                for (name, chance), colour in zip(short.items(), cycle(PALETTE))
             ]
             yield "The chance that the plant is short of ore", self._figure(bars, "Scenarios (%)", 0, range=[0, 100])
 
@@ -142,27 +154,66 @@ class PeriodView:
                 ),
             )
 
-    def sheet(self) -> Sheet:
-        shortages = self.shortages()
-        headings = ["Period", *(series.unit.after(series.name) for series in self._series)]
-        rows = [
-            [
-                Cell(str(row["period"])),
-                *(_cell(row, series) for series in self._series),
-                *(Cell(percent(chance[index], 0)) for chance in shortages.values()),
-            ]
-            for index, row in enumerate(self._rows)
+    def sheets(self) -> Iterator[Sheet]:
+        """The figures by period, in one table or, if that would be too wide for a page, by topic. Then the phases."""
+        columns = [
+            (_topic(series.key), series.unit.after(series.name), [_cell(row, series) for row in self._rows])
+            for series in self._series
         ]
-        return Sheet(f"{self.name}, by period", [*headings, *(f"Short of ore ({name})" for name in shortages)], rows)
+        columns += [
+            (_FLOWS, f"Short of ore ({name})", [Cell(percent(share, 0)) for share in chance[: len(self._rows)]])
+            for name, chance in self.shortages().items()
+        ]
+        topics: dict[str, list[tuple[str, list[Cell]]]] = {}
+        for topic, heading, cells in columns:
+            topics.setdefault(f": {topic}" * (len(columns) > _MOST_COLUMNS), []).append((heading, cells))
+        periods = "Period", [Cell(str(period)) for period in self._periods]
+        for topic, members in topics.items():
+            for first in range(0, len(members), _MOST_COLUMNS):
+                headings, lines = zip(periods, *members[first : first + _MOST_COLUMNS], strict=True)
+                yield Sheet(f"{self.name}, by period{topic}", headings, list(zip(*lines, strict=True)))
+        if phases := phase_sheet(self._schedule):
+            yield phases
+
+    def _rock_by_phase(self) -> dict[str, list[float]]:
+        if self._phases is None or (tonnage := self._mine.valuer.tonnage) is None:
+            return {}
+        table = np.zeros((int(self._phases.max()) + 1, len(self._periods) + 1))
+        np.add.at(table, (self._phases, self._schedule.periods), tonnage)
+        named = [*((f"Phase {number}", row) for number, row in enumerate(table) if number), ("Outside", table[0])]
+        return {name: row[1:].tolist() for name, row in named if row[1:].any()}
+
+    def _grades_by_pile(self, series: _Series) -> Iterator[dict[str, Any]]:
+        for name, colour in zip(self._score.rates.piles, cycle(PALETTE)):
+            grades = [row[f"{series.key}_{name}_p50"] for row in self._rows]
+            yield {"name": name, "x": self._periods, "y": grades, "mode": "lines+markers", "line": {"color": colour}}
+
+    def _stacked(self, parts: dict[str, list[float]], title: str, unit: Unit) -> Figure:
+        bars = [
+            {"type": "bar", "name": name, "x": self._periods, "y": [amount / unit.size for amount in amounts]}
+            | {"marker": {"color": colour, "pattern": {"shape": "/" * (index >= len(PALETTE))}}}
+            for index, ((name, amounts), colour) in enumerate(zip(parts.items(), cycle(PALETTE)))
+        ]
+        stacked = self._figure(bars, unit.after(title), unit.decimals)
+        return stacked | {"layout": stacked["layout"] | {"barmode": "stack", "showlegend": True}}
 
     def shortages(self) -> dict[str, Floats]:
-        """For each plant that has a rate, the probability in each period that it is short of ore."""
-        return {
-            series.key.partition("_")[2] or "plant": self._score.weights
-            @ (self._score.series[series.key] < SHORT_BELOW * series.limit[1])
+        """For each plant that has a rate, the probability in each period that it is short of ore.
+
+        It is not, if it has used up a resource such as its hours.
+        """
+        resources = (self._mine.config.schedule or ScheduleSettings()).resources
+        spare = {
+            series.key: self._score.series[series.key] < SHORT_BELOW * series.limit[1]
             for series in self._series
-            if series.key.startswith("feed") and series.limit is not None and np.isfinite(series.limit[1]).all()
+            if series.key in self._score.series and series.limit is not None and np.isfinite(series.limit[1]).all()
         }
+        chances = {}
+        for key in (key for key in spare if key.partition("_")[0] == "feed"):
+            process = key.partition("_")[2]
+            own = [name for name, each in resources.items() if each.process and process in ("", each.process)]
+            chances[process or "plant"] = self._score.weights @ np.all([spare[name] for name in (key, *own)], axis=0)
+        return chances
 
     def _find_series(self) -> Iterator[_Series]:
         score = self._score
@@ -198,9 +249,11 @@ class PeriodView:
             elif key == "stock" and score.rates.piles:
                 yield from self._stock(limits["stockpile.capacity"])
             elif kind == "stock" and name in score.rates.piles:
-                yield _Series(key, f"Stockpile {name}", mass_unit(most), limits.get(key), ("Least", "Capacity"))
+                own = limits[key] if key in limits and np.isfinite(limits[key][1]).any() else None
+                unit = mass_unit([float(score.series["stock"].max())])
+                yield _Series(key, f"Pile {name}", unit, own, ("Least", "Capacity"))
             elif key in limits:
-                yield _Series(key, spaced(key), plain_unit(most, ""), limits[key])
+                yield _Series(key, spaced(key), plain_unit(most, ""), limits[key], ("Least", "Limit"))
         yield _Series(
             "cash",
             "Cash before tax" if score.finance.tax else "Cash",
@@ -311,6 +364,12 @@ def _price_cell(schedule: Schedule, money: Unit) -> Cell:
     share = schedule.details["share_of_block_bound"]
     reached = "" if share is None else f"has {percent(share)} of the free bound"
     return Cell(price_range([schedule], money.write).replace("between ", "").replace(" and ", " to "), reached)
+
+
+def _topic(key: str) -> str:
+    if key.startswith(("grade_", "cut_off_", "blend_")):
+        return "grades"
+    return "stockpiles" if key.partition("_")[0] == "stock" else _FLOWS
 
 
 def _cell(row: dict[str, Any], series: _Series) -> Cell:

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from riskpit_cli.reports.phase_tables import shape_table
+from riskpit_cli.reports.sheets import Cell, Sheet
 from riskpit_cli.reports.table import Table, amount, percent
-from riskpit_cli.reports.words import sample_text
+from riskpit_cli.reports.words import mass_unit, money_unit, plain_unit, sample_text
 from riskpit_cli.scheduling.schedule import MEAN_GRADES, Schedule
 from riskpit_cli.solvers.spec import spoken
 from riskpit_cli.support.words import counted
@@ -15,8 +16,9 @@ from riskpit_cli.support.words import counted
 if TYPE_CHECKING:
     from riskpit_cli.scoring.evaluation import Evaluation
 
-_DETAILS = r"\w*metal_|stock_grade_|revenue|royalty|\w+_cost_|(dump|ore|waste)_mean"
-"""The columns of periods.csv that the terminal has no room for."""
+_DETAILS = r"(\w+_)?metal_|stock_grade_|revenue_|(royalty|(mining|processing|rehandling)_cost|dump|waste)_mean"
+"""The columns of periods.csv that the terminal leaves out."""
+_TONNES = r"rock|(ore|stocked|reclaimed|(feed|stock)(_.+)?)_mean"
 _USUAL = f"{MEAN_GRADES.label}_"
 
 
@@ -41,7 +43,10 @@ def schedule_tables(schedules: Sequence[Schedule]) -> list[Table]:
             share = schedule.details.get("share_of_block_bound")
             row.append("-" if share is None else percent(share))
     main = Table("Schedules, each on its own measure of the NPV", headings, rows, 2)
-    return [main, *filter(None, [shape_table(schedules[0].details.get("phases", []))]), *map(_period_table, schedules)]
+    tables = [main, shape_table(schedules[0].details.get("phases", []))]
+    for schedule in schedules:
+        tables += [_period_table(schedule), (phases := phase_sheet(schedule)) and phases.plain()]
+    return [table for table in tables if table and table.rows]
 
 
 def schedule_conclusion(schedules: Sequence[Schedule], folder: Path) -> str:
@@ -53,20 +58,31 @@ def schedule_conclusion(schedules: Sequence[Schedule], folder: Path) -> str:
     priced = [schedule for schedule in schedules if "practical_cost" in schedule.details]
     price = f"; being minable costs {price_range(priced, amount)}" if priced else ""
     conclusion = f"{subject} proven within {widest} of the best{short}{price}; the results are in {folder}."
-    for schedule in schedules:
-        if (true := schedule.details.get("objective_at_true_grades")) is not None:
-            return (
-                "Objectives and bounds are of the NPV at the grades that ore control estimates. At the true grades, "
-                f"the {schedule.spec.name} schedule has {amount(true)}.\n{conclusion}"
-            )
-    return conclusion
+    return "\n".join(filter(None, [estimates_sentence(schedules, amount), conclusion]))
+
+
+def estimates_sentence(schedules: Sequence[Schedule], money: Callable[[float], str]) -> str | None:
+    """What the objectives are of under ore control, and what they come to at the true grades. None without it."""
+    true = [
+        f"{money(value)} for the {schedule.spec.name} schedule"
+        for schedule in schedules
+        if (value := schedule.details.get("objective_at_true_grades")) is not None
+    ]
+    if not true:
+        return None
+    return (
+        "Objectives, bounds and gaps are on the grades that ore control estimates. At the true grades, the objective "
+        f"in sample is {', and '.join(true)}."
+    )
 
 
 def price_range(schedules: Sequence[Schedule], money: Callable[[float], str]) -> str:
     """What being minable costs: from what the best free schedule found earns more, to what any could."""
     least = min(each.details.get("block_objective", each.objective) - each.objective for each in schedules)
     most = max(each.details["practical_cost"] for each in schedules)
-    return f"between {money(least)} and {money(most)}" if 0 < least < most else f"at most {money(most)}"
+    if least <= 0:
+        return f"at most {money(most)}"
+    return money(most) if money(least) == money(most) else f"between {money(least)} and {money(most)}"
 
 
 def price_sentence(schedule: Schedule, money: Callable[[float], str]) -> str | None:
@@ -131,7 +147,8 @@ def npv_conclusion(evaluation: "Evaluation", money: Callable[[float], str] = amo
     name = f"the {'risk-neutral' if neutral else spoken(best['label'])} schedule"
     if usual is None:
         return f"On {sample}, {name} has a mean NPV of {money(best['mean'])}."
-    gain = best["mean"] - usual["mean"]
+    if not (gain := best["mean"] - usual["mean"]):
+        return f"On {sample}, {name} earns the same as the one on mean grades."
     share = f" ({percent(abs(gain) / usual['mean'])})" if usual["mean"] > 0 else ""
     doubt = evaluation.reasons[best["label"]][f"{_USUAL}mean"]
     sure = (
@@ -151,8 +168,39 @@ def _verdict(evaluation: "Evaluation", row: dict[str, Any], on: str) -> str:
 
 
 def _period_table(schedule: Schedule) -> Table:
+    """The means of tonnes, grades, resources and cash, up to the last period in which anything happens."""
     keys = [key for key in (schedule.rows[0] if schedule.rows else ()) if key == "rock" or key.endswith("_mean")]
     keys = [key for key in keys if any(row[key] for row in schedule.rows) and not re.match(_DETAILS, key)]
-    rows = [[str(row["period"]), *(amount(row[key]) for key in keys)] for row in schedule.rows]
-    headings = ["Period", *(key.removesuffix("_mean").replace("_", " ") for key in keys)]
-    return Table(f"The {schedule.spec.name} schedule by period (means in sample)", headings, rows)
+    last = max((row["period"] or 0 for row in schedule.rows if row["rock"] or row.get("cash_mean")), default=0)
+    rows, tonnes = schedule.rows[: int(last)], [key for key in keys if re.fullmatch(_TONNES, key)]
+    mass = mass_unit(row[key] for row in rows for key in tonnes)
+    money = money_unit(row.get("cash_mean") for row in rows)
+    units = {key: plain_unit((row[key] for row in rows), "") for key in keys}
+    units |= dict.fromkeys(tonnes, mass) | {"cash_mean": money}
+    cells = [[Cell(str(row["period"])), *(Cell(units[key].write(row[key])) for key in keys)] for row in rows]
+    headings = ["Period", *(key.removesuffix("_mean").replace("cut_off", "cut-off").replace("_", " ") for key in keys)]
+    named = [
+        "means in sample",
+        *[f"tonnes in {mass.name}"] * bool(tonnes),
+        *[f"cash in {money.name}"] * bool(money.name),
+    ]
+    return Sheet(f"The {schedule.spec.name} schedule by period ({', '.join(named)})", headings, cells).plain()
+
+
+def phase_sheet(schedule: Schedule) -> Sheet | None:
+    """The benches and the rock that each period mines in each phase. None for a schedule of blocks."""
+    mined = {(row["period"], row["phase"]): row for row in schedule.phase_rows if row["top_bench"] is not None}
+    if not mined:
+        return None
+    periods, phases = (sorted({int(key[side] or 0) for key in mined}) for side in (0, 1))
+    mass = mass_unit(row["rock"] for row in mined.values())
+
+    def cell(row: dict[str, Any] | None) -> Cell:
+        if row is None:
+            return Cell("")
+        benches = " to ".join(map(str, dict.fromkeys((row["top_bench"], row["bottom_bench"]))))
+        return Cell(benches, f"{mass.write(row['rock'])} {mass.name}, {mass.write(row['ore_mean'])} of it ore")
+
+    rows = [[Cell(str(period)), *(cell(mined.get((period, phase))) for phase in phases)] for period in periods]
+    title = f"The benches that the {schedule.spec.name} schedule mines (1 is the top)"
+    return Sheet(title, ["Period", *(f"Phase {phase}" for phase in phases)], rows)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from riskpit_cli.config.study import BASE_CASE
 from riskpit_cli.reports.findings import Findings
 from riskpit_cli.reports.study_charts import cumulative_cash, grade_tonnage, tornado
 from riskpit_cli.reports.study_sheets import StudySheets
@@ -52,8 +53,10 @@ def _plan_sentence(study: Study, name: str) -> str:
         what = f"{mass.write(rock)} {mass.name} of rock, and processes {mass.write(fed)} {mass.name} of it,"
     inside = f", inside the pit {spoken(settings.final_pit)}" if settings and settings.final_pit else ""
     grades = "estimated grades" if study.config.economics.ore_control < 1 else "scenarios"
+    of_case = f" of the case {BASE_CASE}" * (len(study.tables["study"]) > 1)
+    life = counted(int(plan.periods.max(initial=0)), "period")
     return (
-        f"The plan is the {name}. It mines {what} in {counted(int(plan.periods.max(initial=0)), 'period')}{inside}. "
+        f"The plan is the {name}{of_case}. It mines {what} in {life}{inside}. "
         f"Cash is discounted at {100 * score.finance.discount_rate:g} % a period. Before tax, and on the {grades} that "
         f"it was fitted to, it is proven within {percent(plan.gap)} of the best."
     )

@@ -10,6 +10,7 @@ from riskpit_cli.scoring.cash import BANDS
 from riskpit_cli.scoring.verdicts import BETTER
 from riskpit_cli.solvers.spec import spoken
 from riskpit_cli.studies.results import ALL, ORE, Row, Study, setting_name
+from riskpit_cli.support.errors import listing
 
 
 class StudySheets:
@@ -29,7 +30,7 @@ class StudySheets:
         irr = (
             "" if row["irr_p50"] is None else f", and {'a median' if several else 'an'} IRR of {_rate(row['irr_p50'])}"
         )
-        return start + f" ({low} to {high} from p10 to p90)" * several + irr + "."
+        return start + f" ({low} to {high} from p10 to p90)" * (low != high) + irr + "."
 
     @property
     def plan_name(self) -> str:
@@ -109,7 +110,7 @@ class StudySheets:
 
     def case_sentence(self) -> str | None:
         """Which case to choose, and how sure that is."""
-        if len(self.study.tables["study"]) < 2:
+        if len(rows := self.study.tables["study"]) < 2:
             return None
         best = self.study.best_case
         on = (
@@ -118,12 +119,26 @@ class StudySheets:
             else f"the {spoken(best['judged_by'])} measure of the {self.npv}"
         )
         lead, low, high = (best[f"rival_difference{end}"] for end in ("", "_low", "_high"))
+        if not lead:
+            return f"The cases {best['case']} and {best['rival']} tie on {on}."
         sentence = f"The case {best['case']} is best on {on}, {money_text(lead, self.money)} ahead of {best['rival']}"
-        if low is None:
-            return f"{sentence}."
-        interval = f" (95 % interval {self.money.write(low)} to {money_text(high, self.money)})"
-        doubt = f", which may be chance{f' ({why})' if (why := best['rival_note']) else ''}"
-        return sentence + interval + doubt * (best["rival_verdict"] != BETTER) + "."
+        if low is not None:
+            sentence += f" (95 % interval {self.money.write(low)} to {money_text(high, self.money)})"
+            if best["rival_verdict"] != BETTER:
+                sentence += f", which may be chance{f' ({why})' if (why := best['rival_note']) else ''}"
+        loses = f" No case has a mean {self.npv} above 0." * all(row["after_tax_mean"] <= 0 for row in rows)
+        return f"{sentence}.{self._open_gaps(best)}{loses}"
+
+    def _open_gaps(self, best: Row) -> str:
+        """Names the cases that a better schedule might put ahead of the best."""
+        near = [
+            row["case"]
+            for row in self.study.tables["study"]
+            if 0 < best["measure"] - row["measure"] < row["bound"] - row["objective"]
+        ]
+        if not near:
+            return ""
+        return f" A better schedule might close its lead on {listing(near)}: lower schedule.gap, or allow more time."
 
     def break_even_sentence(self) -> str | None:
         parts = []
@@ -133,8 +148,10 @@ class StudySheets:
                 parts.append(f"There is no break-even price of {name}: {row['note']}.")
                 continue
             write, change = plain_unit([row["price"]], "").write, row["factor"] - 1
+            low, high = (row[f"break_even_{end}"] for end in ("p10", "p90"))
+            band = "" if None in (low, high) or write(low) == write(high) else f" ({write(low)} to {write(high)})"
             parts.append(
-                f"The plan breaks even at {write(row['break_even'])} for each {unit} of {name}, "
+                f"The plan breaks even at {write(row['break_even'])}{band} for each {unit} of {name}, "
                 f"{percent(abs(change), 0)} {'above' if change > 0 else 'under'} the price of {write(row['price'])}."
             )
         return " ".join(parts) or None

@@ -1,7 +1,8 @@
 """A table of text, ready to print."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import shutil
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,24 @@ class Table:
     def width(self) -> int:
         return sum(self._widths()) + 2 * len(self.headings)
 
+    def within(self, width: int) -> list["Table"]:
+        """The table in as many parts as fit this width. Each repeats the text columns."""
+        widths, keys = [each + 2 for each in self._widths()], range(self.text_columns)
+        parts = [[*keys]]
+        for column in range(self.text_columns, len(widths)):
+            if len(parts[-1]) > len(keys) and sum(widths[at] for at in (*parts[-1], column)) > width:
+                parts.append([*keys])
+            parts[-1].append(column)
+        return [
+            replace(
+                self,
+                title="... continued" if index else self.title,
+                headings=[self.headings[at] for at in part],
+                rows=[[row[at] for at in part] for row in self.rows],
+            )
+            for index, part in enumerate(parts)
+        ]
+
     def plain(self) -> str:
         widths = self._widths()
         lines = [self.title]
@@ -30,6 +49,12 @@ class Table:
 
     def _widths(self) -> list[int]:
         return [max(map(len, column)) for column in zip(self.headings, *self.rows, strict=True)]
+
+
+def for_terminal(tables: Iterable[Table]) -> list[Table]:
+    """The tables in parts that fit the terminal, or 120 columns if there is none."""
+    width = shutil.get_terminal_size((120, 24)).columns
+    return [part for table in tables for part in table.within(width)]
 
 
 def amount(value: float | None) -> str:

@@ -12,7 +12,7 @@ from riskpit_cli.resumable.pits import PitRun
 from riskpit_cli.resumable.schedules import ScheduleRun
 from riskpit_cli.runs.cases import side_by_side
 from riskpit_cli.runs.fingerprint import differences, input_checksums
-from riskpit_cli.runs.specs import lacking_final_pit, schedule_specs
+from riskpit_cli.runs.specs import final_pit_of, lacking_final_pit, schedule_specs
 from riskpit_cli.runs.workers import Workers
 from riskpit_cli.scheduling.schedule import Schedule
 from riskpit_cli.solvers.pit import Pit
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 def solve_study(mine: "Mine", workers: Workers, overwrite: bool, wait: bool) -> None:
     """`overwrite` discards the plans of the config's own folder only if they are of other inputs."""
     config, cases = mine.config, case_configs(mine.config)
+    for case in cases.values():
+        _require_final_pit(case, [*_pits_of(config, mine.model, config), *_pits_of(case, mine.model, case)])
     stored = schedules_for(config, mine.model, config.output)
     specs = schedule_specs(config, mine.model, None, None, lambda _: ())
     if len(specs) > 1 and not any(
@@ -41,6 +43,12 @@ def solve_study(mine: "Mine", workers: Workers, overwrite: bool, wait: bool) -> 
     _solve(config, mine.model, specs, workers, overwrite and stored is None, ())
     workers.monitor.raise_if_stopped()
     side_by_side(mine, cases, lambda case, shared: _solve_case(config, case, mine.model, shared, wait), workers)
+
+
+def _require_final_pit(case: Config, known: Sequence[Pit]) -> None:
+    """Refuse, before the config's own schedules are solved, a `final_pit` whose label says nothing of how to solve it."""
+    if not lacking_final_pit(case, (), known):
+        final_pit_of(case, known)
 
 
 def _solve_case(base: Config, case: Config, model: BlockModel, workers: Workers, wait: bool) -> None:

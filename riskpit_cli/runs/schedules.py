@@ -87,10 +87,22 @@ def solve_schedules(
             rivals, finished[schedule.spec] = list(finished.values()), schedule
             for each, others in ((schedule, rivals), *((rival, [schedule]) for rival in rivals)):
                 finished[each.spec] = best_on_its_measure(each, others, mine.sample.weights, settings.gap)
+                if finished[each.spec] is not each:
+                    finished[each.spec] = _with_true_objective(mine, settings, finished[each.spec])
                 if each is schedule or finished[each.spec] is not each:
                     yield finished[each.spec]
     if not monitor.stopped:
         monitor.time_to_store = 0.0
+
+
+def _with_true_objective(mine: Mine, settings: ScheduleSettings, schedule: Schedule) -> Schedule:
+    """Add the objective at the true grades to a schedule that has taken a rival's blocks under ore control."""
+    if mine.config.economics.ore_control == 1:
+        return schedule
+    plans = [schedule.periods], None, schedule.period_count, [schedule.details.get(RULE)]
+    (flow,) = score_schedules(mine, settings, mine.sample, *plans, money_only=True)
+    true = float(schedule.spec.risk_measure(flow.weights).value(flow.npv))
+    return replace(schedule, details=schedule.details | {"objective_at_true_grades": true})
 
 
 def _solve(mine: Mine, request: _Request, monitor: Monitor) -> Schedule:

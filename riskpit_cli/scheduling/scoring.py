@@ -1,6 +1,7 @@
 """A schedule's cash and ore in each scenario and period, streamed so that memory does not grow with the scenarios."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -143,7 +144,8 @@ def score_schedules(
     All scores have the same number of periods: `period_count`, the settings' or the last one used, whichever is most.
     `rules` are the records of the stockpile policies. Where there is none for these settings, one is fitted for the
     best expected NPV on the mine's in-sample scenarios, whatever `sample` is. `phases` gives `by_phase`.
-    `money_only` leaves out the grades and the balance of rock and metal, which take most of the time.
+    `money_only` leaves out the grades and the balance of rock and metal, which take most of the time, and shows no
+    progress of its own.
     """
     if instance := instance_of(mine, settings):
         return [_score_instance(mine, settings, instance, sample, schedule) for schedule in schedules]
@@ -158,7 +160,7 @@ def score_schedules(
         stream, records = _graded(router, None if phases is None else phases[back], money_only), router.records
     else:
         stream = _ready_made(valuer, sample.scenarios, times, periods)
-    scored = list(stream if monitor is None else watched(stream, len(sample.scenarios), monitor))
+    scored = list(stream if monitor is None else watched(stream, len(sample.scenarios), monitor, not money_only))
     scores = []
     for index, (when, schedule) in enumerate(zip(times, schedules, strict=True)):
         series, more = (
@@ -252,9 +254,11 @@ def fitted_policy(
     return policy.during(np.s_[len(done.worth) :]).after(done) if done else policy
 
 
-def watched(scenarios: Iterator[Item], count: int, monitor: Monitor) -> Iterator[Item]:
-    """The stream of so many scenarios, with its progress shown. A stop ends it."""
-    with monitor.stage(f"Scoring {counted(count, 'scenario')}", count) as advance:
+def watched(scenarios: Iterator[Item], count: int, monitor: Monitor, shown: bool = True) -> Iterator[Item]:
+    """The stream of so many scenarios, which a stop ends. `shown` gives it a stage of progress."""
+    with (
+        monitor.stage(f"Scoring {counted(count, 'scenario')}", count) if shown else nullcontext(lambda: None) as advance
+    ):
         for scenario in scenarios:
             monitor.raise_if_stopped()
             yield scenario

@@ -160,13 +160,24 @@ def schedules_for(config: Config, model: BlockModel, folder: Path) -> StoredSche
 
 
 def is_what_if(mine: "Mine") -> bool:
-    """Whether the folder's plans were made under other economics or `schedule` settings, and no other input differs."""
+    """Whether the folder's plans were made under other economics or `schedule` settings, and can still be mined."""
+    from riskpit_cli.scheduling.audit import schedule_fault
+
     config, header = mine.config, schedule_header_of(mine.config, header_of(mine.config, mine.model))
     results, ours = require_results(config.output), header["checksums"]
     theirs = [results.header["checksums"] | {SETTINGS: ours[SETTINGS]}] if results.pits else []
     theirs += [restated(results.scheduled, header).header["checksums"]] if results.scheduled else []
     changed = {name for each in theirs for name in ours | each if ours.get(name) != each.get(name)}
-    return bool(changed) and changed <= {"economics", SETTINGS}
+    if not changed or changed - {"economics", SETTINGS}:
+        return False
+    settings = config.schedule or ScheduleSettings()
+    for schedule in results.schedules:
+        if fault := schedule_fault(mine, settings, schedule.periods, schedule.phases):
+            raise InputError(
+                f"{config.output}: the {schedule.spec.name} schedule cannot be scored under these settings, since "
+                f"{fault}. Change only prices and costs, or solve again as a case of `riskpit study`."
+            )
+    return True
 
 
 def stored_results(mine: "Mine", monitor: Monitor) -> Results:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from riskpit_cli.config import Config
 from riskpit_cli.config.schedule import ScheduleSettings
 from riskpit_cli.config.variants import case_configs
+from riskpit_cli.mine.economics.prices import price_paths_of
 from riskpit_cli.mine.mine import Mine, open_mine
 from riskpit_cli.mine.samples import Sample
 from riskpit_cli.planning.phases import Phases
@@ -28,8 +29,10 @@ def check_study(mine: Mine, to_solve: bool = True) -> None:
     check_reserves(mine)
     cases = [open_mine(config, model=mine.model) for config in case_configs(mine.config).values()]
     for each in [mine, *cases] if to_solve else cases:
-        check_settings(each, each.config.schedule or ScheduleSettings())
+        check_settings(each, settings := each.config.schedule or ScheduleSettings())
         schedule_specs(each.config, each.model, None, None, lambda _: ())
+        for paths in price_paths_of(each.config, each.model).values():
+            paths.over(settings.periods or 1)
 
 
 def plan_among(config: Config, schedules: Sequence[Schedule]) -> Schedule:

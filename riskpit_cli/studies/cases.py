@@ -56,6 +56,7 @@ def case_rows(config: Config, plan: Schedule, evaluation: Evaluation, cases: Seq
     rows = []
     for index, (name, schedule, score) in enumerate(cases):
         row: Row = {"case": name, "label": schedule.label, "sample": evaluation.sample, "status": schedule.status}
+        row |= {"objective": schedule.objective, "bound": schedule.bound}
         row |= {"gap": schedule.gap, "periods": int(schedule.periods.max(initial=0)), "blocks": schedule.blocks}
         row |= {"capital": float(score.statement.lines["capital"].sum(axis=1) @ weights)} | npv_figures(score)
         row |= {"judged_by": spec.label, "measure": float(measures[index])}

@@ -161,6 +161,8 @@ def test_evaluate_scores_the_stored_plans_under_another_price_and_keeps_their_ow
     assert table(copy, "what_if/schedule_statistics")[0]["after_tax_mean"] == pytest.approx(lower["after_tax_mean"])
     assert ("made under other prices" in said, table(copy, "schedule_statistics")) == (True, own)
     riskpit("evaluate", copy, "--set", "economics.elements.cu.price=3200", "--set", "slopes.angle=50", code=2)
+    slower = ("--set", "economics.elements.cu.price=3200", "--set", "schedule.mining_rate=1000")
+    assert "above its mining_rate of 1,000" in riskpit("evaluate", copy, *slower, code=2).stderr
 
 
 def test_the_workbook_and_the_report_keep_the_users_text(riskpit, copy):
@@ -196,6 +198,8 @@ def test_in_memory_it_gives_the_same_and_writes_nothing(studied, tmp_path):
         ("study.cases.big={schedule.procesing_rate: 1}", "case big: unknown key 'procesing_rate' in schedule. Did you"),
         ("study.cases.big={schedule.discount_rate: 8}", "case big: schedule.discount_rate is 8, but must be below 1"),
         ("study.cases.big={economics.mining_cost: hual}", "case big: 'hual' is neither a number nor a block attribute"),
+        ("study.cases.big={schedule.price_factors.cu: short.csv}", "has factors for 3 periods, but the schedule has 4"),
+        ("study.sensitivities={schedule.tax.rate: [4]}", "takes schedule.tax.rate above 1. Use factors up to 3.333."),
         ("study.cases.big={scenarios.in_sample: 4}", "cannot differ, as all cases are compared on the same scenarios"),
         ("study.cases={Big: {schedule.gap: 0}, big: {schedule.gap: 0}}", "has a name too like that of the case 'Big'"),
         ("study.sensitivities={economics.elements.cu.prise: [1]}", "Did you mean 'economics.elements.cu.price'"),
@@ -209,6 +213,7 @@ def test_in_memory_it_gives_the_same_and_writes_nothing(studied, tmp_path):
 )
 def test_bad_input_is_refused_before_anything_is_solved(riskpit, tmp_path, setting, message):
     config = two_metal_mine(tmp_path)
+    (tmp_path / "short.csv").write_text("scenario,1,2,3\n" + "".join(f"{row},1,1.1,1\n" for row in range(1, 21)))
     for command in ("check", "study"):
         assert message in " ".join(riskpit(command, config, "--set", setting, code=2).stderr.split())
     assert not (tmp_path / "results").exists()

@@ -37,9 +37,13 @@ for (const group of document.querySelectorAll(".panes")) {
 drawCharts(document);
 
 // Paper gets one width, whatever the window's, and the charts must be drawn for it before the browser takes its copy.
+// Folded tables are opened for it.
 for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) {
   addEventListener(event, () => {
     document.body.classList.toggle("printing", printing);
+    for (const folded of document.querySelectorAll(printing ? "details:not([open])" : "details.unfolded")) {
+      folded.open = folded.classList.toggle("unfolded", printing);
+    }
     for (const chart of document.querySelectorAll(".js-plotly-plot:is(.chart, .view)")) {
       if (chart.clientWidth) Plotly.relayout(chart, { width: printing ? chart.clientWidth : null });
     }
