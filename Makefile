@@ -10,13 +10,13 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-lowest lint bench paper clean
 
-run: $(VENV)/.run  ## Sweep, schedule, evaluate, report on and study the example deposit
+run: $(VENV)/.run  ## Sweep, schedule, evaluate, study and report on the example deposit
 	$(BIN)/riskpit example $(DEMO)
 	$(BIN)/riskpit sweep $(DEMO)/config.yaml
 	$(BIN)/riskpit schedule $(DEMO)/config.yaml --alphas 0,0.1
 	$(BIN)/riskpit evaluate $(DEMO)/config.yaml --out-of-sample
-	$(BIN)/riskpit report $(DEMO)/config.yaml
 	$(BIN)/riskpit study $(DEMO)/config.yaml
+	$(BIN)/riskpit report $(DEMO)/config.yaml
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)

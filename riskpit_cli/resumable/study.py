@@ -46,7 +46,7 @@ def solve_study(mine: "Mine", workers: Workers, overwrite: bool, wait: bool) -> 
 
 
 def _require_final_pit(case: Config, known: Sequence[Pit]) -> None:
-    """Refuse, before the config's own schedules are solved, a `final_pit` whose label says nothing of how to solve it."""
+    """Refuse, before anything is solved, a `final_pit` that is not stored and whose label does not define it."""
     if not lacking_final_pit(case, (), known):
         final_pit_of(case, known)
 

@@ -138,7 +138,7 @@ def evaluate_schedules(
     with monitor.stage(f"Scoring {counted(len(schedules), 'schedule')}", 1):
         flows = fitted = score_schedules(mine, settings, sample, periods, monitor, count, rules)
         if sample is not mine.sample:
-            fitted = score_schedules(mine, settings, mine.sample, periods, monitor, count, rules)
+            fitted = score_schedules(mine, settings, mine.sample, periods, monitor, count, rules, money_only=True)
             repeats = list(repeat_warnings(*(score(mine, [], each, workers) for each in (mine.sample, sample))))
     unseen, cautions = False, list[str]()
     if sample is not mine.sample:

@@ -45,7 +45,8 @@ def sensitivity_rows(
     for key, factor in wanted:
         if key.removeprefix("schedule.") in moving_no_rock or factor == 1:
             finance = CashFlowModel.of(scaled(mine.config, key, factor).schedule or ScheduleSettings())
-            found[key, factor] = [npv_figures(replace(score, finance=finance)) for score in scores]
+            changed = {name: getattr(finance, name) for name in key.split(".")[1:2] if factor != 1}
+            found[key, factor] = [npv_figures(replace(s, finance=replace(s.finance, **changed))) for s in scores]
         else:
             tasks.append(_Task(key, factor, schedules, SampleName.of(sample, mine.model)))
     name = f"Scoring {counted(len(wanted), 'sensitivity', 'sensitivities')}"

@@ -96,7 +96,7 @@ def test_a_worker_killed_mid_run_costs_only_its_task(cluster, launcher, riskpit,
         assert (results / name).read_bytes() == (config.parent / "local" / name).read_bytes()
 
 
-def test_schedules_and_holes_from_a_worker_are_those_found_here(cluster, riskpit, tmp_path):
+def test_schedules_studies_and_holes_from_a_worker_are_those_found_here(cluster, riskpit, tmp_path):
     rates = {"periods": 3, "mining_rate": 50_000, "processing_rate": 20_000, "discount_rate": 0.1, "gap": 0.2}
     deposit, worker = Deposit(tmp_path, settings={"schedule": rates}), cluster.worker(COUNTING)
     schedule = ("schedule", deposit.config, "--measure", "cvar", "--alphas", "0,0.5")
@@ -104,6 +104,13 @@ def test_schedules_and_holes_from_a_worker_are_those_found_here(cluster, riskpit
     riskpit(*schedule, "--scheduler", cluster.address)
     assert worker.output.count("Opening") == 1
     assert (deposit.results / "periods.csv").read_bytes() == (tmp_path / "local" / "periods.csv").read_bytes()
+
+    cases = "study.cases={slow: {schedule.mining_rate: 3e4}, dear: {schedule.fixed_cost: 1e3}}"
+    riskpit("study", deposit.config, "--set", cases, "--output", tmp_path / "local")
+    riskpit("study", deposit.config, "--set", cases, "--scheduler", cluster.address)
+    assert worker.output.count("Opening") == 4
+    for name in ("study.csv", "sensitivities.csv", "break_even.csv"):
+        assert (deposit.results / name).read_bytes() == (tmp_path / "local" / name).read_bytes()
 
     drill = ("drill", write_case(tmp_path / "drill", model_of({"cu": copper(40, 1)})), "--holes", 2, "--json")
     assert (

@@ -10,9 +10,12 @@ import openpyxl
 import pytest
 
 import riskpit_cli
+from riskpit_cli.api import stored
 from riskpit_cli.config.variants import case_configs
+from riskpit_cli.reports.study_sheets import StudySheets
 from riskpit_cli.scoring.cash import spread
 from riskpit_cli.studies.break_even import _roots
+from riskpit_cli.support.errors import Interrupted
 from tests.studies.mines import rows_of, two_metal_mine
 
 FIGURES = ("mean", "after_tax_mean", "after_tax_p10", "irr_p50", "payback_p90", "chance_of_loss")
@@ -145,13 +148,36 @@ def test_a_study_solves_only_what_has_changed(riskpit, copy):
     (before,) = table(copy, "schedule_statistics", label="expected")
     assert solved("--set", "schedule.tax.rate=0.5", "--set", "schedule.capital_cost=[4e5, 5e4]") == 0
     assert table(copy, "schedule_statistics", label="expected")[0]["mean"] == pytest.approx(before["mean"] - 1e5)
-    stored = json.loads((copy.parent / "results/schedules.json").read_text())["schedules"][0]
-    assert stored["objective"] == pytest.approx(before["measure_in_sample"] - 1e5)
-    assert stored["gap"] == pytest.approx(1 - stored["objective"] / stored["bound"])
+    kept = json.loads((copy.parent / "results/schedules.json").read_text())["schedules"][0]
+    assert kept["objective"] == pytest.approx(before["measure_in_sample"] - 1e5)
+    assert kept["gap"] == pytest.approx(1 - kept["objective"] / kept["bound"])
     assert not (copy.parent / "results/sensitivities.csv").exists()
     assert solved("--set", "study.cases.untaxed={schedule.fixed_cost: 0}") == 1
     assert (copy.parent / "results/outdated/cases/untaxed/schedules.h5").exists()
     assert "changed: schedule" in riskpit("study", copy, "--set", "schedule.capital_cost=[3e5, 6e4]", code=2).stderr
+
+
+def test_a_stopped_study_goes_on_where_it_ended(copy):
+    class Stopping(riskpit_cli.Monitor):
+        def step(self, message):
+            if message.startswith("the case second: Solving"):
+                self.stop()
+
+    cases = "study={sensitivities: {}, cases: {first: {schedule.fixed_cost: 0}, second: {schedule.closure_cost: 0}}}"
+    config = riskpit_cli.load_config(copy, [cases])
+    with pytest.raises(Interrupted):
+        stored.study(config, jobs=1, monitor=Stopping())
+    first = (done := config.output / "cases/first/schedules.json").read_bytes()
+    rows = stored.study(config, jobs=1).tables["study"]
+    assert [(row["case"], row["status"]) for row in rows[1:]] == [("first", "optimal"), ("second", "optimal")]
+    assert done.read_bytes() == first
+
+
+def test_a_lead_within_a_gap_is_said_to_be_open(copy):
+    config = riskpit_cli.load_config(copy, ["study={sensitivities: {}, cases: {cheaper: {schedule.tax.rate: 0.299}}}"])
+    sentence = StudySheets(stored.study(config, jobs=1)).case_sentence()
+    assert sentence.startswith("The case cheaper is best")
+    assert "A better schedule might close its lead on base" in sentence
 
 
 def test_evaluate_scores_the_stored_plans_under_another_price_and_keeps_their_own_files(riskpit, copy):
