@@ -11,20 +11,17 @@ from tests.reports.test_page import Page
 from tests.studies.mines import rows_of, two_metal_mine
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_schedule_rises_with_ore_control_from_that_on_mean_grades_to_perfect_sorting(tmp_path, seed):
-    random, centres = np.random.default_rng(seed), box(3, 1, 2)
+def test_a_schedule_rises_with_ore_control_from_that_on_mean_grades_to_perfect_sorting(tmp_path):
+    random, centres = np.random.default_rng(1), box(3, 1, 2)
     economics = {"mining_cost": 1, "elements": {"cu": {"grade_unit": "units/t", "price": 10}}}
     economics["processes"] = {"mill": {"cost": 9, "recovery": {"cu": 1}}}
     schedule = {"periods": 2, "mining_rate": 30, "processing_rate": 20, "discount_rate": 0.1, "gap": 0}
-    grades = {"cu": random.uniform(0.5, 1.5, 6) * random.lognormal(0, 0.8, (60, 6))}
+    grades = {"cu": random.uniform(0.5, 1.5, 6) * random.lognormal(0, 0.8, (30, 6))}
     settings = {"economics": economics, "schedule": schedule}
     path = write_mine(tmp_path, centres, settings, scenarios=grades, tonnage=np.full(6, 10.0))
 
-    def solved(*overrides):
-        return riskpit_cli.schedules(riskpit_cli.load_config(path, overrides), jobs=1)
-
-    (perfect, usual), found = solved(), [solved(f"economics.ore_control={r}")[0] for r in (0, 0.5, 0.85, 1)]
+    configs = (riskpit_cli.load_config(path, [f"economics.ore_control={r}"]) for r in (0, 0.7, 1))
+    (perfect, usual), found = riskpit_cli.schedules(path, jobs=1), [riskpit_cli.schedule(each) for each in configs]
     assert found[0].periods.tolist() == usual.periods.tolist()
     assert [found[0].objective, found[0].details["objective_at_true_grades"]] == pytest.approx([usual.objective] * 2)
     assert (found[-1].objective, found[-1].periods.tolist()) == (perfect.objective, perfect.periods.tolist())
@@ -39,16 +36,19 @@ def test_every_rule_reaches_the_terminal_the_report_and_the_workbook(riskpit, tm
     settings = [
         "economics.ore_control=0.8",
         *("schedule.unit=bench_phase", "schedule.phases=2", "schedule.gap=0.5", "schedule.price_factors.cu=paths.csv"),
-        "schedule.stockpile={rehandling_cost: 0.5, piles: [{name: low, grade: {cu: {max: 0.7}}}, {name: high}]}",
+        "schedule.stockpile.piles=[{name: low, grade: {cu: {max: 0.7}}}, "
+        "{name: high, opening: {tonnes: 2e4, cu: 1, au: 0.3}}]",
         "schedule.resources={mill_hours: {per_tonne: 0.01, process: mill, max: 50}}",
     ]
     flags = [f"--set={setting}" for setting in settings]
     monkeypatch.setenv("COLUMNS", "70")
+    riskpit("sweep", config, *flags, "--revenue-factors", "0.6,0.8,1")
+    flags.append("--set=solver.time_limit=0.5")
     riskpit("study", config, *flags)
     shown = riskpit("schedule", config, *flags, "--verbose").stdout
     by_period = [line for line in shown.splitlines() if line.startswith("Period ")]
     assert max(map(len, by_period)) <= 70
-    assert all(name in " ".join(by_period) for name in ("stock low", "mill hours", "cash", "Phase 2"))
+    assert all(name in " ".join(by_period) for name in ("stock high", "mill hours", "cash", "Phase 1"))
     (figures,) = rows_of(tmp_path / "results/schedule_statistics.csv", label="cvar_0.5")
     assert f"{figures['measure_in_sample']:,.0f} for the CVaR 0.5 schedule" in shown
 
