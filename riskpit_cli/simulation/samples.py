@@ -82,20 +82,22 @@ class Samples:
         return float(np.nanmean(self.grades[:, self.names.index(name)])) if name in self.properties else 0.0
 
 
-def take_samples(given: Any, options: SimulationOptions, monitor: Monitor) -> Samples:
-    """`given` is a path or a frame. Samples at one point are averaged."""
-    finder = TableFinder(given, options, monitor)
+def read_samples(finder: TableFinder, options: SimulationOptions, monitor: Monitor) -> Samples:
+    """The finder's table of points, or the composites of its drill holes. Samples at one point are averaged."""
     if finder.has_collars:
-        rows = _composited(finder, options, monitor)
-    elif unused := [name for name in _OF_DRILL_HOLES if getattr(options, name) is not None]:
+        return _averaged(_composited(finder, options, monitor))
+    if unused := [name for name in _OF_DRILL_HOLES if getattr(options, name) is not None]:
         raise InputError(
             f"--{unused[0].replace('_', '-')}: is for intervals down holes. Pass --collar too, or leave it out."
         )
-    else:
-        rows = _from_table(finder.samples(), options, monitor)
-    if rows.domain in (*rows.names, "x", "y", "z", "tonnage"):
-        raise InputError(f"--domain: the name '{rows.domain}' is taken. Give another, as in \"rock={rows.domain}\".")
-    samples = _averaged(rows)
+    return _averaged(_from_table(finder.samples(), options, monitor))
+
+
+def take_samples(given: Any, options: SimulationOptions, monitor: Monitor) -> Samples:
+    """The samples of a path or a frame, once they are known to be enough to simulate from."""
+    samples = read_samples(TableFinder(given, options, monitor), options, monitor)
+    if (domain := samples.domain) in (*samples.names, "x", "y", "z", "tonnage"):
+        raise InputError(f"--domain: the name '{domain}' is taken. Give another, as in \"rock={domain}\".")
     for name, grades in zip(samples.names, samples.grades.T, strict=True):
         assayed = grades[~np.isnan(grades)]
         if len(assayed) < LEAST_SAMPLES:

@@ -57,7 +57,7 @@ def simulate(given: Any, output: Path | None, options: SimulationOptions, jobs: 
         codes, stored = block_domains(target, samples, monitor) if samples.domain else (np.full(len(graded), ""), True)
         domains = _domain_models(modeller, codes[graded], monitor)
         with writing_model(output, target.grid.centres(target.cells), target.grid.size, target.frame) as draft:
-            _require_room(output, 4 * options.realisations * len(graded) * len(samples.names))
+            require_room(output, 4 * options.realisations * len(graded) * len(samples.names))
             target.fill(draft, samples.names)
             if samples.domain and not stored:
                 numbered = all(code.removeprefix("-").isdecimal() for code in np.unique(codes).tolist())
@@ -281,11 +281,13 @@ def _warn_of_misfit(population: Population, fixed_statistics: bool, monitor: Mon
             return
 
 
-def _require_room(output: Path | None, needed: int) -> None:
+def require_room(output: Path | None, needed: int, command: str = "simulate") -> None:
+    """Refuse realisations of so many bytes if they fit neither the disk of `output` nor, without one, the memory."""
+    fewer = ", or ask for fewer --realisations" * (command == "simulate")
     if output is None:
-        require_memory(2 * needed, "simulate", "Ask for fewer realisations, or give an output file.")
+        require_memory(2 * needed, command, f"Give an output file{fewer}.")
     elif needed > (free := shutil.disk_usage(output.parent).free):
         raise InputError(
             f"{output}: the realisations need {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB is free there. "
-            "Ask for fewer --realisations, or choose another place."
+            f"Choose another place{fewer}."
         )

@@ -18,8 +18,8 @@ from riskpit_cli.simulation.blocks import TargetBlocks, block_domains
 from riskpit_cli.simulation.drillholes.tables import TableFinder
 from riskpit_cli.simulation.new_samples import Forecast, Placed, check_unit, forecast_of, place_samples
 from riskpit_cli.simulation.options import SampleOptions, SimulationOptions
-from riskpit_cli.simulation.samples import Samples, _averaged, _composited, _from_table
-from riskpit_cli.simulation.simulation import _require_room
+from riskpit_cli.simulation.samples import Samples, read_samples
+from riskpit_cli.simulation.simulation import require_room
 from riskpit_cli.support.arrays import Array, Floats
 from riskpit_cli.support.errors import InputError, listing, suggest
 from riskpit_cli.support.frames import frame_of
@@ -108,7 +108,7 @@ def update(model: BlockModel, given: Any, output: Path | None, options: UpdateOp
     # Each update of a model needs simulated errors of its own, so the samples are part of the seed.
     seed = options.seed + (int("".join(digests.values()), 16) << 32)
     with writing_model(output, model.centroids(), model.grid.size, model.frame) as draft:
-        _require_room(output, 4 * model.scenario_count * model.block_count * len(model.scenario_names))
+        require_room(output, 4 * model.scenario_count * model.block_count * len(model.scenario_names), "update")
         datasets = _copy_all_but_scenarios(model, draft, digests)
         changed = _write_scenarios(prior, sampled, placed, datasets, seed, monitor)
     if output:
@@ -135,9 +135,7 @@ def _read_samples(model: BlockModel, given: Any, asked: UpdateOptions, monitor: 
         columns = {name: _alike(table.columns, name) for name in grades if re.fullmatch(r"\w[\w-]*", name)}
         pairs = [f"{name}={own}" for name, own in columns.items() if own and _alike(grades, own) == name]
         options = replace(options, grade=tuple(pairs))
-    if finder.has_collars:
-        return _averaged(_composited(finder, options, monitor))
-    return _averaged(_from_table(finder.samples(), options, monitor))
+    return read_samples(finder, options, monitor)
 
 
 def _is_money(model: BlockModel, name: str) -> bool:

@@ -143,6 +143,7 @@ def test_what_cannot_be_updated_is_refused(lognormal, tmp_path):
         (model, samples.with_columns(pl.col("x", "y", "z") / 0.3048), {}, "lie outside the blocks"),
         (model, samples, {"feet": True}, "samples are in feet"),
         (model, samples.rename({"cu": "au"}), {}, "no scenarios of 'au'"),
+        (model, samples, {"composite": 5}, "is for intervals down holes"),
         (model, samples, {"error": 10}, "write 0.1"),
         (model, samples, {"realisations": 10}, "no such keyword"),
         (model_of({"value": grades_of(model) - 1}), samples, {"grade": "value=cu"}, "ready-made values"),
