@@ -44,10 +44,10 @@ class Correlogram:
         steps = cdist(left @ scale, right @ scale).astype(np.intp)
         return np.append(np.float32(1), self.table[1:]).take(steps, mode="clip")
 
-    def variance_of_difference(self, lags: Floats) -> Floats:
-        """Between standardised scores at (m, 3) lags within a block, without the nugget."""
+    def within_block(self, lags: Floats) -> Floats:
+        """The correlation of points at (m, 3) lags within one block, which share its nugget."""
         steps = (np.linalg.norm(lags @ self.axes, axis=1) * _TABLE_ENTRIES).astype(np.intp)
-        return 2.0 * (self.table[0] - self.table.take(steps, mode="clip"))
+        return 1.0 - (self.table[0] - self.table.take(steps, mode="clip")).astype(np.float64)
 
 
 def lags_in(grid: Grid) -> Ints:

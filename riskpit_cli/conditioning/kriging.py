@@ -25,6 +25,8 @@ class Sampled(NamedTuple):
     """(m,), distinct."""
     errors: Floats
     """(m,): the standard deviation of each sample about its block's score, in that block's deviations."""
+    slopes: Floats | float = 1.0
+    """Of each sample's score on its block's. The score is divided by this first, and `errors` are of the result."""
 
 
 def kriged(

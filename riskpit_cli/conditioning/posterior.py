@@ -43,9 +43,10 @@ class Posterior:
         self.prior, self.scenarios, self._sampled, self._assays = prior, tuple(scenarios), sampled, assays
         self._old = {name: list(prior.model.rows(name, scenarios)) for name in prior.fields}
         data = {}
-        for number, (name, (blocks, errors)) in enumerate(sampled.items()):
+        for number, (name, (blocks, errors, slopes)) in enumerate(sampled.items()):
             grades = np.vstack([[row[blocks] for row in self._old[name]], assays[name]])
             data[name] = np.clip(prior.fields[name].standardised(grades, blocks), -_OUTLIER, _OUTLIER)
+            data[name][len(scenarios) :] /= slopes
             draws = [*((0, each) for each in scenarios), *((1, each) for each in add_errors or ())]
             for row, key in zip(data[name], draws if errors.any() else (), strict=False):
                 row += errors * np.random.default_rng([seed, number, *key]).standard_normal(len(errors))
@@ -68,7 +69,7 @@ class Posterior:
         lowest, highest = min(grade.lowest, 0.0), grade.highest
         known, values = np.empty(0, int), np.empty(0)
         if name in self._sampled:
-            (blocks, errors), assays = self._sampled[name], self._assays[name][result]
+            (blocks, errors, _), assays = self._sampled[name], self._assays[name][result]
             exact = (errors == 0) & (grade.deviation[blocks] > 0)
             known, values, highest = blocks[exact], assays[exact], float(assays.max(initial=highest))
         for scenario in scenarios:

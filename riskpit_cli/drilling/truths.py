@@ -49,8 +49,8 @@ def informed_mines(
     Nothing else of a truth is read.
     """
     order, assays = mine.model.positions_in(source), {}
-    for name, (blocks, _) in sampled.items():
-        assays[name] = np.array([row[order[blocks]] for row in source.rows(name, truths)])
+    for name, each in sampled.items():
+        assays[name] = np.array([row[order[each.blocks]] for row in source.rows(name, truths)])
     posterior = Posterior(prior, mine.sample.scenarios, sampled, assays, monitor, add_errors=truths)
     for result in range(len(truths)):
         yield mine_on(mine, replace(mine.sample, model=posterior.model(result)), monitor)

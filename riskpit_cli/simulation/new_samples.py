@@ -18,6 +18,7 @@ from riskpit_cli.support.monitor import Monitor
 from riskpit_cli.support.words import counted
 
 _MOST_OUTSIDE = 0.5
+_LEAST_CORRELATION = 0.05
 _UNIT_RATIO, _LEAST_BEYOND = 7.0, 0.8
 """Samples are in another unit if they are this many times too high or low, and this share passes every scenario."""
 _COVERAGE_TOLERANCE, _BIAS_TOLERANCE, _STANDARD_ERRORS = 0.07, 0.25, 2.6
@@ -33,14 +34,16 @@ class Placed(NamedTuple):
     """(m, 3) metres from the block's centre to that of its samples."""
 
     def sampled(self, prior: Prior, name: str, error: float) -> Sampled:
-        """Samples tell less of a block the farther they lie from its centre. `error` is each one's, as a share."""
-        field, variances = prior.fields[name], np.zeros(len(self.blocks))
+        """Samples tell less of a block the farther they lie from its centre. `error` is each one's, as a share.
+
+        A score with the correlation r to the block's is r times that, plus a rest of variance 1 - r squared.
+        """
+        field, correlations = prior.fields[name], np.ones(len(self.blocks))
         for domain, correlogram in enumerate(field.correlograms):
             inside = prior.domains[self.blocks] == domain
-            variances[inside] = correlogram.variance_of_difference(self.offsets[inside])
-        return Sampled(
-            self.blocks, np.sqrt(variances + field.standardised_error(error, self.blocks) ** 2 / self.counts)
-        )
+            correlations[inside] = np.maximum(correlogram.within_block(self.offsets[inside]), _LEAST_CORRELATION)
+        variances = 1 - correlations**2 + field.standardised_error(error, self.blocks) ** 2 / self.counts
+        return Sampled(self.blocks, np.sqrt(variances) / correlations, correlations)
 
 
 @dataclass(frozen=True)
@@ -150,7 +153,8 @@ def forecast_of(
         return Forecast(*figures, None, None, None)
     blocks = placed.blocks[varies]
     assayed, drawn = (field.standardised(grades[..., varies], blocks) for grades in (placed.grades, foretold))
-    drawn = drawn + sampled.errors[varies] * random.standard_normal(drawn.shape)
+    slopes = np.broadcast_to(sampled.slopes, varies.shape)[varies]
+    drawn = slopes * (drawn + sampled.errors[varies] * random.standard_normal(drawn.shape))
     own = model.weights @ model.weights  # the weight that the truth would have among the scenarios
     ties = model.weights @ np.isclose(drawn, assayed, rtol=0, atol=1e-4) + own
     ranks = (model.weights @ (drawn < assayed - 1e-4) + random.random(len(blocks)) * ties) / (1 + own)

@@ -118,6 +118,20 @@ def test_samples_off_a_blocks_centre_leave_it_some_doubt(lognormal):
     assert 0.2 < left.mean() < 0.5
 
 
+def test_samples_anywhere_in_large_blocks_are_foretold_and_leave_an_honest_spread():
+    random = np.random.default_rng(0)
+    points = CENTRES[:500] + random.uniform(-4.9, 4.9, (500, 3))
+    lags = np.minimum(cdist(*[np.vstack([points, CENTRES])] * 2) / 20, 1)
+    factor = np.linalg.cholesky(1 - 1.5 * lags + 0.5 * lags**3 + 1e-6 * np.eye(len(lags)))
+    at_points, at_centres = np.hsplit(np.exp(0.4 * random.standard_normal((101, len(lags))) @ factor.T), [500])
+    samples = pl.DataFrame(points, ["x", "y", "z"], orient="row").with_columns(cu=at_points[0])
+    result, warnings = updated(model_of({"cu": at_centres[1:]}), samples)
+    low, high = np.percentile(grades_of(result.model), (10, 90), axis=0)
+    assert np.mean(((low < at_centres[0]) & (at_centres[0] < high))[:500]) == pytest.approx(0.78, abs=0.05)
+    assert result.forecasts[0].inside == pytest.approx(0.8, abs=0.05)
+    assert not warnings
+
+
 def test_it_says_how_well_the_samples_were_foretold(lognormal):
     model, truth = lognormal
     result, warnings = updated(model, samples_of(BLOCKS[:300], cu=truth))
