@@ -33,7 +33,7 @@ class Parcels(NamedTuple):
 
     def take(self, rows: Ints) -> "Parcels":
         """Only these parcels."""
-        return Parcels._make(part[rows] if len(part) == len(self.nodes) else part for part in self)
+        return Parcels._make(part.take(rows, axis=0) if len(part) == len(self.nodes) else part for part in self)
 
     def regrouped(self, groups: Ints, count: int) -> "Parcels":
         """The parcels with their nodes' groups for nodes. Groups from `count` on are left out."""
@@ -41,7 +41,9 @@ class Parcels(NamedTuple):
         order = np.argsort(nodes.astype(np.uint16) if count < 2**15 else nodes, kind="stable")  # short keys sort faster
         return self._replace(nodes=nodes).take(order[: np.count_nonzero(nodes < count)])
 
-    def summed(self, rows: Ints, nodes: Ints, kinds: Ints, shares: Floats | float = 1.0) -> tuple["Parcels", Ints]:
+    def summed(
+        self, rows: Ints | slice, nodes: Ints, kinds: Ints, shares: Floats | None = None
+    ) -> tuple["Parcels", Ints]:
         """One parcel for each node and kind, from these `shares` of the parcels in `rows`, and each one's kind.
 
         `nodes` and `kinds` have an entry for each of the rows. Parcels of one kind must go to the same pile.
@@ -52,7 +54,8 @@ class Parcels(NamedTuple):
         numbers, (nodes, kinds) = (np.cumsum(met) - 1)[keys], np.divmod(np.flatnonzero(met), width)
 
         def total(amounts: Floats) -> Floats:
-            columns = amounts.reshape(len(amounts), int(np.prod(amounts.shape[1:])))[rows] * np.reshape(shares, (-1, 1))
+            columns = amounts.reshape(len(amounts), int(np.prod(amounts.shape[1:])))[rows]
+            columns = columns if shares is None else columns * shares[:, None]
             return group_sums(numbers, columns, len(nodes)).reshape(len(nodes), *amounts.shape[1:])
 
         parcels = Parcels(nodes.astype(np.int32), total(self.gain), total(self.use))

@@ -1,4 +1,4 @@
-"""The start that a large problem takes from larger blocks, here forced on a small one."""
+"""The ways of a large problem, by larger blocks and on its worst scenarios, here forced on a small one."""
 
 from dataclasses import replace
 
@@ -7,12 +7,18 @@ import pytest
 
 from riskpit_cli.closure import IN, OUT, dependents, list_arcs, needed, pattern_graph, with_arcs
 from riskpit_cli.risk import CVaR
-from riskpit_cli.scheduling.blocks import reblocking
-from riskpit_cli.scheduling.capacities import Capacities
-from riskpit_cli.scheduling.check import fault
+from riskpit_cli.scheduling.blocks import reblocking, tail
+from riskpit_cli.scheduling.blocks.relaxation import relax
+from riskpit_cli.scheduling.blocks.steps import relax_by_scenario, round_relaxation
+from riskpit_cli.scheduling.capacities import Capacities, Kind
+from riskpit_cli.scheduling.check import fault, objective
+from riskpit_cli.scheduling.incumbent import Incumbent
+from riskpit_cli.scheduling.life import Life
 from riskpit_cli.scheduling.parcels import Parcels
-from riskpit_cli.scheduling.problem import ScheduleProblem
+from riskpit_cli.scheduling.problem import Prices, Relaxation, ScheduleProblem
+from riskpit_cli.scheduling.processing.policy import TONNES, Stockpiles
 from riskpit_cli.scheduling.solve import solve_schedule
+from riskpit_cli.scheduling.steps import Search, Step
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.monitor import Monitor
 
@@ -37,6 +43,32 @@ def problem():
     return ScheduleProblem(graph, state, 0.9 ** np.arange(3), base, tonnes[:, None], mining, parcels, plants, measure)
 
 
+def with_rule(problem, rule):
+    tonnes, nodes = problem.use[:, 0], np.arange(BOX + 1)
+    if rule == "sinking":
+        return replace(problem, sinking_predecessor=np.where((nodes >= 2 * 156) & (nodes < BOX), nodes - 2 * 156, -1))
+    if rule == "life":
+        return replace(problem, life=Life(tonnes > 0, tonnes, np.zeros(3), 20.0 * np.arange(4)))
+    if rule == "pile":
+        ones = np.ones(len(problem.parcels[0].nodes))
+        parcels = [each._replace(feed=ones, pile=np.zeros(len(ones), np.int8)) for each in problem.parcels]
+        room, contents = Capacities.at_most(["stock"], np.full((3, 1), 30.0), Kind.STOCK), ("margin.ore", "tonne")
+        piles = Stockpiles(
+            ("pile",),
+            True,
+            0.1,
+            room,
+            np.ones((1, 1), bool),
+            contents,
+            np.array([[TONNES]]),
+            np.zeros((3, 1, 2)),
+            np.zeros(3),
+            True,
+        )
+        return replace(problem, parcels=parcels, plants=problem.plants._replace(kinds=(Kind.FEED,)), stockpiles=piles)
+    return problem
+
+
 def test_larger_blocks_keep_the_slopes_the_rock_and_the_ore(problem, monkeypatch):
     monkeypatch.setattr(reblocking, "_COARSE_NODES", 50)
     coarse = reblocking.reblock(problem, Clock(Monitor())).coarse
@@ -46,16 +78,33 @@ def test_larger_blocks_keep_the_slopes_the_rock_and_the_ore(problem, monkeypatch
     assert reblocking.reblock(replace(problem, graph=problem.graph._replace(upright=0)), Clock(Monitor())) is None
 
 
-def test_they_give_a_schedule_before_any_bound_and_leave_the_bound_as_it_is(problem, monkeypatch):
-    class Listening(Monitor):
-        def detail(self, message):
-            heard.append(message)
-
-    heard, plain = [], solve_schedule(problem, 0.05, Clock(Monitor()))
+@pytest.mark.parametrize("rule", ["none", "sinking", "life", "pile"])
+def test_the_search_from_them_keeps_the_rules_and_a_true_bound(problem, monkeypatch, rule):
+    problem = with_rule(problem, rule)
+    plain = solve_schedule(problem, 0.05, Clock(Monitor()))
     monkeypatch.setattr(reblocking, "_COARSE_NODES", 50)
-    started = solve_schedule(problem, 0.05, Clock(Listening()))
-    assert heard[0].startswith("best NPV")
-    assert "bound" not in heard[0]
+    started = solve_schedule(problem, 0.05, Clock(Monitor()))
+    assert started.details["relaxation"] != plain.details["relaxation"]  # it took the other way
     assert fault(problem, started.times) is None
-    assert started.bound >= plain.bound * (1 - 1e-4)
+    assert started.bound >= plain.objective
     assert started.objective >= 0.95 * started.bound
+
+
+def test_scenarios_that_were_left_out_come_back_if_they_are_in_the_tail(problem, monkeypatch):
+    """The start mines only what the last scenario does best on, so it is first taken for one of the best."""
+    monkeypatch.setattr(tail, "_MANY_PARCELS", 0)
+    nodes, gain, use = problem.parcels[0][:3]
+    early = (nodes < 13 * 12)[:, None]
+    factors = [*(1 + np.arange(11) / 10), np.where(early, 2.5, 0.1)]
+    parcels, measure = [Parcels(nodes, gain * factor, use) for factor in factors], CVaR(np.full(12, 1 / 12), 11 / 12)
+    problem, clock, sizes = replace(problem, parcels=parcels, measure=measure), Clock(Monitor()), []
+    whole = relax(problem, clock, 1e-5)
+    top = (np.arange(BOX + 1) >= 13 * 12).astype(np.int32)
+    prices = Prices.zero(problem)._replace(weights=np.eye(12)[0])
+    start = Relaxation(top, np.array([[1.0] * 3, [0.0] * 3]), prices, np.inf, np.zeros(BOX + 1, np.int16))
+    search = Search(problem, Incumbent(problem, 0.0, clock.monitor), 0.0, relaxation=start)
+    counting = Step(lambda part, _: sizes.append(len(part.problem.parcels)))
+    tail.on_worst_scenarios(search, clock, [counting, Step(relax_by_scenario), Step(round_relaxation)])
+    assert sizes[0] < sizes[-1] < 12
+    assert search.incumbent.bound == pytest.approx(whole.bound, rel=1e-4)
+    assert search.incumbent.objective == objective(problem, search.incumbent.times) > 0.8 * whole.bound

@@ -11,12 +11,12 @@ from collections.abc import Callable
 import numpy as np
 
 from riskpit_cli.closure import dependents, needed
+from riskpit_cli.scheduling.blocks.parts import Part
 from riskpit_cli.scheduling.blocks.relaxation import relax
-from riskpit_cli.scheduling.incumbent import Incumbent, Silent
+from riskpit_cli.scheduling.incumbent import Incumbent
 from riskpit_cli.scheduling.problem import Infeasible, Relaxation, ScheduleProblem, Window
-from riskpit_cli.scheduling.processing import StockpilePolicy
 from riskpit_cli.solvers.decomposition.branching import balanced_node
-from riskpit_cli.support.arrays import Ints, Mask
+from riskpit_cli.support.arrays import Mask
 from riskpit_cli.support.clock import Clock
 
 Improve = Callable[[ScheduleProblem, Relaxation, Incumbent], None]
@@ -31,22 +31,14 @@ _OF_INCOME = 0.5
 """A body's stake is the standard deviation of its income, and this share of its mean."""
 
 
-class _Branch(Silent):
-    """The schedules within a window. It hands them on, and is closed once it cannot hold a much better one."""
+class _Branch(Part):
+    """The schedules within a window."""
 
     def __init__(
         self, problem: ScheduleProblem, window: Window, relaxation: Relaxation, whole: Incumbent, clock: Clock
     ) -> None:
-        super().__init__(problem, 0.0, clock.monitor)
-        self.window, self.relaxation, self.bound, self._whole = window, relaxation, relaxation.bound, whole
-
-    def is_near(self, bound: float) -> bool:
-        return self._whole.is_near(bound)
-
-    def offer(self, times: Ints, policy: StockpilePolicy | None = None) -> bool:
-        if better := super().offer(times, policy):
-            self._whole.offer(times, self.policy)
-        return better
+        super().__init__(problem, whole, relaxation.bound, clock)
+        self.window, self.relaxation = window, relaxation
 
 
 def branch(

@@ -38,13 +38,14 @@ def earliest_times(problem: ScheduleProblem) -> Ints:
     earliest: Ints = np.zeros(graph.size, np.int16)
     for time in np.unique(own[own > 0]):
         earliest[dependents(graph, own >= time)] = time
-    if problem.sinking_predecessor is not None:
-        earliest = _after_sinking(problem, problem.sinking_predecessor, earliest)
+    earliest = after_sinking(problem, earliest)
     return np.where(required, np.minimum(earliest, np.int16(periods - 1)), earliest)
 
 
-def _after_sinking(problem: ScheduleProblem, above: Ints, earliest: Ints) -> Ints:
-    """A node also starts later than the one that it needs in an earlier period."""
+def after_sinking(problem: ScheduleProblem, earliest: Ints) -> Ints:
+    """These times, with each node also later than the one that it needs in an earlier period. Raises Infeasible."""
+    if (above := problem.sinking_predecessor) is None:
+        return earliest
     periods, earliest = problem.period_count, earliest.copy()
     for time in range(1, periods + 1):
         waiting = dependents(problem.graph, (above >= 0) & (earliest[above] >= time - 1))

@@ -6,45 +6,41 @@ bounds. The life that the relaxation of all lives suggests is searched first. Af
 is always taken next, and only as far as is needed to rule it out: first its own relaxation, and then the search.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from riskpit_cli.scheduling.blocks.pricing import credits
-from riskpit_cli.scheduling.blocks.steps import FIND_SCHEDULE, QUICK_BOUND, round_relaxation
+from riskpit_cli.scheduling.blocks.parts import Part
+from riskpit_cli.scheduling.blocks.pricing import carried_prices, credits
+from riskpit_cli.scheduling.blocks.steps import ensure_schedule
 from riskpit_cli.scheduling.capacities import Capacities, Kind
-from riskpit_cli.scheduling.incumbent import Silent
 from riskpit_cli.scheduling.life import Life
-from riskpit_cli.scheduling.problem import Infeasible, Prices, Relaxation, ScheduleProblem
-from riskpit_cli.scheduling.processing import StockpilePolicy
-from riskpit_cli.scheduling.steps import Search, run_steps
-from riskpit_cli.support.arrays import Floats, Ints
+from riskpit_cli.scheduling.problem import Infeasible, Relaxation, ScheduleProblem
+from riskpit_cli.scheduling.steps import Search, Step, run_steps
+from riskpit_cli.support.arrays import Ints
 from riskpit_cli.support.clock import Clock
 
 _TIME_FOR_A_BOUND, _TIME_FOR_A_SEARCH = 0.4, 0.7
 
 
-class _OneLife(Silent):
-    """The schedules that mine for a given number of periods. It hands them on to the incumbent of all lives."""
+class _OneLife(Part):
+    """The schedules that mine for a given number of periods."""
 
     def __init__(self, whole: Search, length: int, bound: float, clock: Clock) -> None:
-        problem = _of_length(whole.problem, length)
-        super().__init__(problem, 0.0, clock.monitor)
-        self.length, self.bound, self.searched, self._whole = length, bound, False, whole
+        super().__init__(problem := _of_length(whole.problem, length), whole.incumbent, bound, clock)
+        self.length, self.searched, self._never = length, False, whole.problem.period_count
         self.search = Search(problem, self, whole.gap, whole.threads)
 
-    def is_near(self, bound: float) -> bool:
-        return self._whole.incumbent.is_near(bound)
-
-    def offer(self, times: Ints, policy: StockpilePolicy | None = None) -> bool:
-        if better := super().offer(times, policy):
-            times = np.where(times < self._problem.period_count, times, self._whole.problem.period_count)
-            self._whole.incumbent.offer(times, self.earnings and self.earnings.policy)
-        return better
+    def _in_whole(self, times: Ints) -> Ints:
+        return np.where(times < self._problem.period_count, times, self._never)
 
 
-def search_lives(search: Search, clock: Clock) -> None:
-    """Offer the incumbent schedules and a bound, after the relaxation of all lives. Raises Infeasible."""
+def search_lives(search: Search, clock: Clock, bounding: Sequence[Step], finding: Sequence[Step]) -> None:
+    """Offer the incumbent schedules and a bound, after the relaxation of all lives. Raises Infeasible.
+
+    A life takes the `bounding` steps, and then, unless they rule it out, the `finding` ones.
+    """
     problem, incumbent, guide = search.problem, search.incumbent, search.relaxation
     assert problem.life is not None
     assert guide is not None
@@ -60,19 +56,19 @@ def search_lives(search: Search, clock: Clock) -> None:
         try:
             if life.search.relaxation is None:
                 life.search.relaxation = _carried(guide, life.search.problem, life.length)
-                run_steps(life.search, QUICK_BOUND, clock.share(_TIME_FOR_A_BOUND))
+                run_steps(life.search, bounding, clock.share(_TIME_FOR_A_BOUND))
             else:
                 life.searched, alone = True, len(waiting) == 1
                 if incumbent.times is not None and problem.life.length(incumbent.times) <= life.length:
                     life.offer(np.minimum(incumbent.times, life.search.problem.period_count), incumbent.policy)
-                run_steps(life.search, FIND_SCHEDULE, clock if alone else clock.share(_TIME_FOR_A_SEARCH))
+                run_steps(life.search, finding, clock if alone else clock.share(_TIME_FOR_A_SEARCH))
         except Infeasible:
             lives.remove(life)
             if not lives and incumbent.times is None:
                 raise
         incumbent.tighten(max([incumbent.objective, *(life.bound for life in lives)]))
     if not any(life.searched for life in lives):
-        round_relaxation(search, clock)  # a rounding is better than no schedule
+        ensure_schedule(search, clock)  # a rounding is better than no schedule
 
 
 def _lengths(problem: ScheduleProblem, life: Life) -> list[int]:
@@ -111,15 +107,7 @@ def _of_length(problem: ScheduleProblem, length: int) -> ScheduleProblem:
 
 
 def _carried(guide: Relaxation, problem: ScheduleProblem, length: int) -> Relaxation:
-    """A start from another life's relaxation, with a price of 0 for each limit that only one of the two lives has."""
-
-    def fitted(given: Floats, limits: Capacities) -> Floats:
-        prices = np.zeros((*given.shape[:-2], *limits.upper.shape))
-        periods, count = np.minimum(given.shape[-2:], limits.upper.shape)
-        prices[..., :periods, :count] = given[..., :periods, :count]
-        return np.where(np.isfinite(np.where(prices > 0, limits.upper, limits.lower)), prices, 0.0)
-
-    mining, periods = fitted(guide.prices.mining, problem.mining), problem.period_count
-    prices = Prices(guide.prices.weights, mining, fitted(guide.prices.plants, problem.recourse.limits))
+    """A start from the relaxation of all lives."""
+    prices, periods = carried_prices(guide.prices, problem), problem.period_count
     mined_by = guide.mined_by[:, np.minimum(np.arange(periods), length - 1)]
     return Relaxation(guide.groups, mined_by, prices, np.inf, np.minimum(guide.earliest, np.int16(periods)))

@@ -10,14 +10,17 @@ import numpy as np
 
 from riskpit_cli.closure import IN, OUT, Flow, Graph, dependents, needed
 from riskpit_cli.closure.graph import END
+from riskpit_cli.scheduling.blocks.earliest import after_sinking
 from riskpit_cli.scheduling.blocks.rounding import pace_sizes
 from riskpit_cli.scheduling.parcels import Parcels, group_sums
-from riskpit_cli.scheduling.problem import Prices, Relaxation, ScheduleProblem
-from riskpit_cli.support.arrays import Ints
+from riskpit_cli.scheduling.problem import Prices, Relaxation, ScheduleProblem, Window
+from riskpit_cli.support.arrays import Floats, Ints
 from riskpit_cli.support.clock import Clock
 
-_COARSE_NODES = 14_000
+_COARSE_NODES = 7_000
 """About how many nodes the reblocked problem has in its ultimate pit."""
+_BANDS = (0.1, 0.25, 0.4, 0.6, 0.8)
+"""The quantiles of the margin at which a large block's ore is parted."""
 _LEAST_SIDE = 6
 """A box with fewer large blocks than this along some axis no longer has the deposit's shape."""
 
@@ -45,6 +48,12 @@ class Reblocking:
         inner[state == IN] = np.minimum(inner[state == IN], never - 1)
         return outer, inner
 
+    def window(self, times: Ints, earliest: Ints) -> Window:
+        """The fine schedules between the envelopes of a coarse one, and not before `earliest`. Raises Infeasible."""
+        outer, inner = self._envelopes(times)
+        earliest = after_sinking(self.fine, np.maximum(outer, earliest))
+        return Window(earliest, np.maximum(inner, earliest))
+
     def between_envelopes(self, times: Ints, prices: Prices) -> Relaxation:
         """The mix of the two envelopes that mines as much as the coarse schedule, with no bound."""
         never, (outer, inner) = self.fine.period_count, self._envelopes(times)
@@ -59,14 +68,9 @@ class Reblocking:
 
 
 def reblock(problem: ScheduleProblem, clock: Clock) -> Reblocking | None:
-    """None if the pit is small, if arcs are listed in place of slopes, or with a pile or rules that count in blocks."""
-    graph = problem.graph
-    if (
-        graph.upright < _COARSE_NODES
-        or problem.sinking_predecessor is not None
-        or problem.width is not None
-        or problem.stockpiles
-    ):
+    """None if the pit is small, or if arcs are listed in place of slopes. The larger blocks keep no width."""
+    graph, life = problem.graph, problem.life
+    if graph.upright < _COARSE_NODES:
         return None
     pit = Flow(graph).solve(problem.mean_value, problem.state, clock.is_out).mask & (problem.mean_value != 0)
     shape = np.array([graph.upright // (graph.nx * graph.ny), graph.ny, graph.nx])
@@ -79,15 +83,25 @@ def reblock(problem: ScheduleProblem, clock: Clock) -> Reblocking | None:
     centres = np.ravel_multi_index(np.ix_(*middles), shape).ravel()
     coarse_graph, state = _with_same_offsets(graph, centres, int(small[2]), int(small[1])), problem.state[centres]
     inside, outside = needed(coarse_graph, state == IN), dependents(coarse_graph, state == OUT)
-    sums = group_sums(owners, np.column_stack([problem.base, problem.use])[: len(owners)], len(centres))
+
+    def summed(amounts: Floats) -> Floats:
+        return group_sums(owners, amounts[: len(owners)], len(centres))
+
+    if (above := problem.sinking_predecessor) is not None:
+        above = np.where(above[centres] >= 0, owners[above[centres].clip(0)], -1)
+        above[above == np.arange(len(above))] = -1
+    margins = np.concatenate([_margins(each.take(np.arange(0, len(each.nodes), 101))) for each in problem.parcels])
+    knots = np.quantile(margins, _BANDS) if len(margins) else margins
     coarse = replace(
         problem,
         graph=coarse_graph,
         state=inside.view(np.int8) - outside.view(np.int8),
-        base=sums[:, 0].copy(),
-        use=sums[:, 1:].copy(),
-        parcels=[_merged(parcels, owners) for parcels in problem.parcels],
-        life=None,
+        base=summed(problem.base),
+        use=summed(problem.use),
+        parcels=[_merged(parcels, owners, knots) for parcels in problem.parcels],
+        life=life and life._replace(rock=summed(life.rock * 1.0) > 0, tonnes=summed(life.tonnes)),
+        sinking_predecessor=above,
+        width=None,
     )
     return Reblocking(problem, coarse, owners)
 
@@ -101,7 +115,18 @@ def _with_same_offsets(graph: Graph, centres: Ints, nx: int, ny: int) -> Graph:
     return Graph(graph.first[centres], step, dx, dy, nx, ny, len(centres))
 
 
-def _merged(parcels: Parcels, owners: Ints) -> Parcels:
-    """One parcel for each coarse node that has any."""
-    rows = np.arange(len(parcels.nodes))
-    return parcels.summed(rows, owners[parcels.nodes], 0 * rows)[0] if len(rows) else parcels
+def _margins(parcels: Parcels) -> Floats:
+    sizes = parcels.feed if parcels.has_tonnes else np.abs(parcels.use).sum(axis=(1, 2))
+    return parcels.gain.max(axis=1) / np.where(sizes > 0, sizes, 1)
+
+
+def _merged(parcels: Parcels, owners: Ints, knots: Floats) -> Parcels:
+    """One parcel for each coarse node, pile and band of margin, so that a cut-off still parts ore from waste."""
+    if not len(parcels.nodes):
+        return parcels
+    margins, kinds = _margins(parcels), np.zeros(len(parcels.nodes), np.int16)
+    for knot in knots:
+        kinds += margins > knot
+    if parcels.has_tonnes:
+        kinds += (parcels.pile + 1) * np.int16(len(knots) + 1)
+    return parcels.summed(np.s_[:], owners[parcels.nodes], kinds)[0]

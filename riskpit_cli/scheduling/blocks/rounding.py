@@ -20,7 +20,7 @@ from riskpit_cli.support.jit import in_place
 def roundings(problem: ScheduleProblem, relaxation: Relaxation, guide: Ints | None = None) -> Iterator[Ints]:
     """Schedules that keep to the precedence and the upper mining limits. They may break other rules.
 
-    Where the relaxation mines ground by a share, the first of them take that share from the `guide` schedule.
+    Where the relaxation mines ground by a share, the first of them take that share in the order of the `guide`'s times.
     """
     periods, required = problem.period_count, problem.state == IN
     expected = (1 - relaxation.mined_by).sum(axis=1).round(7)[relaxation.groups]
@@ -31,7 +31,7 @@ def roundings(problem: ScheduleProblem, relaxation: Relaxation, guide: Ints | No
     pace = np.bincount(relaxation.groups, sizes, len(relaxation.mined_by)) @ relaxation.mined_by
     # Among nodes of one expected period: the best ore first with its cone, or bench by bench.
     keys = [(-worth, expected[nodes]), (expected[nodes],)]
-    if guide is not None and (guide < periods).any():
+    if guide is not None and np.ptp(guide):
         keys = [(-worth, guide[nodes], expected[nodes]), keys[0]]
     if required.any():
         keys.append((expected[nodes], ~required[nodes]))

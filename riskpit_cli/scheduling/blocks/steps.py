@@ -1,5 +1,7 @@
 """The steps that find a schedule of any blocks, and bound it."""
 
+import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -9,52 +11,115 @@ from riskpit_cli.scheduling.blocks.annealing import improve
 from riskpit_cli.scheduling.blocks.branching import branch
 from riskpit_cli.scheduling.blocks.compound.annealing import improve_within_rules
 from riskpit_cli.scheduling.blocks.compound.rounding import roundings_within_rules
+from riskpit_cli.scheduling.blocks.master import Master
 from riskpit_cli.scheduling.blocks.pooled_master import PooledMaster, can_pool
+from riskpit_cli.scheduling.blocks.pricing import Pricer, carried_prices
 from riskpit_cli.scheduling.blocks.reblocking import reblock
-from riskpit_cli.scheduling.blocks.relaxation import relax
+from riskpit_cli.scheduling.blocks.relaxation import MakeMaster, PricedStart, earliest_for, is_large, relax
 from riskpit_cli.scheduling.blocks.rounding import roundings
 from riskpit_cli.scheduling.blocks.stockpile import linearised_stockpile
 from riskpit_cli.scheduling.capacities import Kind
 from riskpit_cli.scheduling.incumbent import Incumbent, Silent
-from riskpit_cli.scheduling.problem import Infeasible, Relaxation, ScheduleProblem
+from riskpit_cli.scheduling.problem import Infeasible, Prices, Relaxation, ScheduleProblem
 from riskpit_cli.scheduling.processing.bands import Bands
 from riskpit_cli.scheduling.programs.exact import is_small
-from riskpit_cli.scheduling.steps import Search, Step
+from riskpit_cli.scheduling.steps import Search
+from riskpit_cli.support.arrays import Floats, Ints
 from riskpit_cli.support.clock import Clock
 
-_LARGE = 2_000_000
-"""Beyond this many nodes times periods, the relaxation is only solved as closely as the gap needs."""
-_WORK_FOR_LARGER_BLOCKS, _WORK_FOR_A_BRANCH = 1e8, 1e7
+_WORK_FOR_LARGER_BLOCKS, _WORK_FOR_A_BRANCH = 3e7, 1e7
 """In moves weighed by the annealing."""
 _STOCKPILE_ROUNDS = 4
 
 
-def start_from_larger_blocks(search: Search, clock: Clock) -> None:
-    """Solve a large problem on larger blocks, for a first schedule and for prices to start the relaxation from."""
-    if search.relaxation is not None or (reblocking := reblock(search.problem, clock)) is None:
-        return
-    coarse = reblocking.coarse
-    best = Silent(coarse, search.gap / 2, clock.monitor)
+def start_from_larger_blocks(search: Search, clock: Clock) -> bool:
+    """Relax a large problem on larger blocks, for prices and shares to start from. False if it is not large."""
+    if (reblocking := reblock(search.problem, clock)) is None:
+        return False
+    before = search.relaxation
     try:
-        relaxation = relax(coarse, clock, 1e-4, best)
+        found = _relax_larger_blocks(reblocking.coarse, None if before is None else before.prices, clock)
     except Infeasible:
+        return False
+    start = reblocking.between_envelopes(next(roundings(reblocking.coarse, found)), found.prices)
+    search.relaxation = start if before is None else replace(start, earliest=before.earliest)
+    return True
+
+
+def restart_from_larger_blocks(search: Search, clock: Clock) -> None:
+    """Improve a start that comes from a like problem."""
+    start_from_larger_blocks(search, clock)
+
+
+def bound_at_the_start(search: Search, clock: Clock) -> None:
+    """Bound the problem by one closure, at the prices of the larger blocks."""
+    problem, start = search.problem, search.relaxation
+    assert start is not None
+    earliest = (
+        start.earliest if clock.is_out() and problem.sinking_predecessor is None else earliest_for(problem, start)
+    )
+    times, bound = Pricer(problem, earliest, None, search.threads).price(problem, start.prices, clock.is_out, np.inf)
+    search.relaxation = PricedStart(start.groups, start.mined_by, start.prices, bound, earliest, times)
+    search.details["relaxation"] = bound
+    search.incumbent.tighten(bound)
+
+
+def refine_larger_blocks(search: Search, clock: Clock) -> None:
+    """Anneal a schedule of larger blocks, and round the relaxation of the schedules whose walls lie near its own.
+
+    The annealing settles which way a pit grows far sooner on larger blocks, and little is lost in rounding thin layers.
+    """
+    problem, known = search.problem, search.relaxation
+    assert known is not None
+    if (reblocking := reblock(problem, clock)) is None:
         return
-    _anneal_briefly(search, clock, _WORK_FOR_LARGER_BLOCKS, coarse, relaxation, best)
-    if best.times is not None:
-        search.relaxation = reblocking.between_envelopes(best.times, relaxation.prices)
-        search.offer(roundings(search.problem, search.relaxation), clock)
+    with suppress(Infeasible):
+        coarse = reblocking.coarse
+        found = _relax_larger_blocks(coarse, known.prices, clock.share(0.2))
+        on_coarse = Search(coarse, Silent(coarse, search.gap / 2, clock.monitor), search.gap, search.threads, found)
+        on_coarse.incumbent.tighten(found.bound)
+        round_relaxation(on_coarse, clock.share(0.2))
+        anneal(on_coarse, clock.share(0.3), _WORK_FOR_LARGER_BLOCKS)
+        if (times := on_coarse.incumbent.times) is None or clock.is_out():
+            return
+        start, window = reblocking.between_envelopes(times, found.prices), reblocking.window(times, known.earliest)
+        master = _pooled(problem, found.prices.weights) if _needs_pooling(problem) else Master
+        near = relax(problem, clock.share(0.6), 5e-4, None, start, window, master, search.threads)
+        search.relaxation = replace(known, groups=near.groups, mined_by=near.mined_by)
+        _offer_fills(search, replace(near, earliest=known.earliest), window.earliest + window.latest, clock)
+
+
+def _relax_larger_blocks(coarse: ScheduleProblem, prices: Prices | None, clock: Clock) -> Relaxation:
+    """Piles and the life are pooled, with the scenario weights of the `prices`, or of a relaxation without them."""
+    if prices is not None:
+        nodes = np.zeros(coarse.graph.size, np.int16)
+        start = Relaxation(nodes.astype(np.int32), np.zeros((1, coarse.period_count)), prices, np.inf, nodes)
+    elif not _needs_pooling(coarse):
+        start = None
+    else:
+        start = relax(replace(coarse, stockpiles=None, life=None), clock.share(0.6), 3e-3)
+        start = replace(start, prices=carried_prices(start.prices, coarse))
+    master = _pooled(coarse, start.prices.weights) if start is not None and _needs_pooling(coarse) else Master
+    return relax(coarse, clock, 3e-4, None, start, None, master)
+
+
+def _needs_pooling(problem: ScheduleProblem) -> bool:
+    life = problem.life
+    may_close = life is not None and life.matters and life.mining_periods is None
+    return can_pool(problem) and (problem.stockpiles is not None or may_close)
+
+
+def _pooled(problem: ScheduleProblem, weights: Floats) -> MakeMaster:
+    return partial(PooledMaster, Bands.for_spreading(problem.parcels), weights)
 
 
 def relax_pooled(search: Search, clock: Clock) -> None:
-    """Bound the problem at prices that all scenarios share, with the scenario weights of the best schedule so far."""
+    """Bound the problem at prices that all scenarios share, with the scenario weights of the search so far."""
     problem, earnings, start = search.problem, search.incumbent.earnings, search.relaxation
-    if not can_pool(problem):
-        return
     weights = problem.measure.probabilities if start is None else start.prices.weights
-    if earnings is not None and np.ptp(earnings.npvs) > 0:
+    if start is None and earnings is not None and np.ptp(earnings.npvs) > 0:
         weights = problem.measure.weights(earnings.npvs)
-    master = partial(PooledMaster, Bands.for_spreading(problem.parcels), weights)
-    _relax(search, clock, max(search.gap / 5, 1e-3), make_master=master)
+    _relax(search, clock, max(search.gap / 5, 1e-3), _pooled(problem, weights))
 
 
 def relax_by_scenario(search: Search, clock: Clock) -> None:
@@ -65,26 +130,49 @@ def relax_by_scenario(search: Search, clock: Clock) -> None:
         tolerance = max(3e-4, gap / 10)  # the piles' mixing leaves a wider gap than that
     if len(problem.plants.of_kind(Kind.BLEND)):
         tolerance = max(tolerance, gap / 3)  # its last digits take several times as long as all the rest
-    if problem.graph.size * problem.period_count > _LARGE:
+    if is_large(problem):
         tolerance = max(tolerance, gap / 10)
     _relax(search, clock, tolerance)
 
 
-def _relax(search: Search, clock: Clock, tolerance: float, **options: partial[PooledMaster]) -> None:
+def _relax(search: Search, clock: Clock, tolerance: float, master: MakeMaster = Master) -> None:
     before = search.relaxation
-    found = relax(search.problem, clock, tolerance, search.incumbent, before, None, **options)
+    found = relax(search.problem, clock, tolerance, search.incumbent, before, None, master, search.threads)
     search.relaxation = found if before is None or found.bound <= before.bound else before
     search.details["relaxation"] = search.relaxation.bound
 
 
+def ensure_relaxation(search: Search, clock: Clock) -> None:
+    """Relax the problem by scenario, unless it has a bound, or has a start and no time."""
+    if search.relaxation is None or (np.isinf(search.relaxation.bound) and not clock.is_out()):
+        relax_by_scenario(search, clock)
+
+
 def round_relaxation(search: Search, clock: Clock) -> None:
-    """Offer the relaxation's sorted fills."""
-    problem, relaxation = search.problem, search.relaxation
-    assert relaxation is not None
-    if _has_compound_rules(problem):
-        search.offer(roundings_within_rules(problem, relaxation, clock), clock, until_closed=True)
-    else:
-        search.offer(roundings(problem, relaxation, search.incumbent.times), clock)
+    """Offer the relaxation's sorted fills. Without time, only if there is no schedule yet that mines anything."""
+    assert search.relaxation is not None
+    if not (clock.is_out() and _mines(search)):
+        _offer_fills(search, search.relaxation, search.incumbent.times, clock)
+
+
+def ensure_schedule(search: Search, clock: Clock) -> None:
+    """Round the relaxation if there is no schedule yet that mines anything."""
+    if not _mines(search):
+        round_relaxation(search, clock)
+
+
+def _mines(search: Search) -> bool:
+    return search.incumbent.times is not None and bool((search.incumbent.times < search.problem.period_count).any())
+
+
+def _offer_fills(search: Search, relaxation: Relaxation, guide: Ints | None, clock: Clock) -> None:
+    problem, incumbent, compound = search.problem, search.incumbent, _has_compound_rules(search.problem)
+    fills = roundings_within_rules(problem, relaxation, clock) if compound else roundings(problem, relaxation, guide)
+    if problem.stockpiles is not None and (first := next(fills, None)) is not None:
+        incumbent.offer(first)  # for a policy that suits such schedules
+        if clock.is_out() and incumbent.times is not None:
+            return
+    search.offer(fills, clock, until_closed=compound or is_large(problem))
 
 
 def branch_on_ore_bodies(search: Search, clock: Clock) -> None:
@@ -96,26 +184,34 @@ def branch_on_ore_bodies(search: Search, clock: Clock) -> None:
         search.relaxation = replace(best, earliest=relaxation.earliest)
 
 
-def anneal(search: Search, clock: Clock) -> None:
-    """Improve the best schedule. Stockpiles are linearised around it, and again while that closes much of the gap."""
+def anneal(search: Search, clock: Clock, work: float = math.inf) -> None:
+    """Improve the best schedule. Stockpiles are linearised around it, and again while that closes much of the gap.
+
+    An annealing ends with the round that takes it beyond this `work`.
+    """
     problem, relaxation, incumbent, gap = search.problem, search.relaxation, search.incumbent, search.gap
     assert relaxation is not None
     annealer = improve_within_rules if _has_compound_rules(problem) else improve
     if problem.stockpiles is None:
-        annealer(problem, relaxation, incumbent, gap, clock, search.threads)
+        annealer(problem, relaxation, incumbent, gap, clock, search.threads, work)
         return
     if incumbent.times is not None:
         incumbent.offer(incumbent.times)  # for a policy of its own
-    for _ in range(_STOCKPILE_ROUNDS):
+    for _ in range(_STOCKPILE_ROUNDS if work else 1):
         if incumbent.closed or clock.is_out():
             return
         linearised, before = linearised_stockpile(problem, incumbent.earnings), incumbent.objective
         missing, guide = incumbent.bound - gap * abs(incumbent.bound) - before, Silent(linearised, 0.0, clock.monitor)
         if incumbent.times is not None and guide.offer(incumbent.times):
             guide.tighten(guide.objective + missing)
-        annealer(linearised, relaxation, guide, gap, clock.share(0.7), search.threads)
+        annealer(linearised, relaxation, guide, gap, clock.share(0.7), search.threads, work)
         if guide.times is None or not incumbent.offer(guide.times) or incumbent.objective - before < missing / 4:
             return
+
+
+def anneal_once(search: Search, clock: Clock) -> None:
+    """One round, which on a large pit gains most of what annealing can."""
+    anneal(search, clock, 0)
 
 
 def _has_compound_rules(problem: ScheduleProblem) -> bool:
@@ -127,20 +223,3 @@ def _anneal_briefly(
 ) -> None:
     Search(problem, best, search.gap).offer(roundings(problem, relaxation), clock)
     improve(problem, relaxation, best, search.gap, clock, search.threads, work)
-
-
-def _ensure_relaxation(search: Search, clock: Clock) -> None:
-    if search.relaxation is None or np.isinf(search.relaxation.bound):
-        relax_by_scenario(search, clock)
-
-
-QUICK_BOUND = (Step(start_from_larger_blocks, 0.5), Step(relax_pooled, 0.6), Step(_ensure_relaxation, 0.8, always=True))
-"""The steps to a first bound, and to a relaxation that can be rounded."""
-FIND_SCHEDULE = (
-    Step(round_relaxation, always=True),
-    Step(relax_by_scenario, 0.4),
-    Step(round_relaxation),
-    Step(branch_on_ore_bodies, 0.5),
-    Step(anneal),
-)
-"""The steps after those, for a problem whose life is settled."""

@@ -28,6 +28,7 @@ _FIRST_SWEEPS = 250
 _MILD, _HOT = 0.2, 5.0
 """The range of starting levels. A mild one reshapes a pit's walls, and a hot one lets the pit start elsewhere."""
 _WIDEST_WINDOW = 5
+_MANY_NODES = 100_000
 _LEAST_WORK, _MOST_WORK = 1.5e8, 3e9
 """Without a time limit, in moves weighed. A core weighs about ten million a second."""
 _WORK_FOR_A_NODE = 2e3, 5e4
@@ -66,12 +67,14 @@ def improve(
             # Before any anneal has kept to the limits, no period can be left as it is.
             windows = None if whole or best_value == -math.inf else _disagreement(reduction, relaxation, best.times)
             anneals = _draw(random, max(threads, 2), sweeps, windows, problem.period_count)
-            for chain, value in pool.map(partial(_run, reduction, best), anneals):
+            for chain, value in (pool.map if threads > 1 else map)(partial(_run, reduction, best), anneals):
                 if value >= best_value:
                     best, best_value = chain, value
                 if value > incumbent.objective:
                     incumbent.offer(reduction.expand(chain.times))
                 stall.record(chain.work, best_value)
+                if clock.is_out() or (incumbent.closed and len(reduction.nodes) > _MANY_NODES):
+                    return
             if incumbent.closed or clock.is_out() or stall.reached or stall.work > most_work:
                 return
 

@@ -47,7 +47,13 @@ _STEPS_BETWEEN_POLLS = 100_000
 
 
 def improve_within_rules(
-    problem: ScheduleProblem, relaxation: Relaxation, incumbent: Incumbent, gap: float, clock: Clock, threads: int = 1
+    problem: ScheduleProblem,
+    relaxation: Relaxation,
+    incumbent: Incumbent,
+    gap: float,
+    clock: Clock,
+    threads: int = 1,
+    most_work: float = math.inf,
 ) -> None:
     """Offer schedules to the incumbent until the gap closes, the gains stall or time is out. It takes one thread."""
     if incumbent.closed or clock.is_out():
@@ -67,7 +73,7 @@ def improve_within_rules(
         if own >= value:
             best, value = times, own
         stalled = idle >= (_TIMED_PATIENCE if timed else _PATIENCE) or (not timed and annealer.work > _MOST_WORK)
-        if incumbent.closed or clock.is_out() or stalled:
+        if incumbent.closed or clock.is_out() or stalled or annealer.work > most_work:
             return
         sweeps *= 2
 
