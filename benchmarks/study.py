@@ -2,15 +2,17 @@
 
 python -m benchmarks.study cases/whole_plan.yaml [KEY=VALUE ...]
 
-The config must sell `cu` from a process `mill`. Its output folder is not touched.
+The config must sell `cu` from a process `mill`. Its output folder is not touched. Run it twice, since the first run
+compiles.
 """
 
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import riskpit_cli as riskpit
-from benchmarks.timing import medians, process_cost, seconds_of
+from benchmarks.timing import medians, process_cost
 
 KEYS = ("elements.cu.price", "mining_cost", "processes.mill.cost", "processes.mill.recovery.cu", "ore_control")
 SENSITIVITIES = "{" + ", ".join(f"economics.{key}: [0.8, 0.85, 0.9, 0.95]" for key in KEYS) + "}"
@@ -39,11 +41,10 @@ def main(path: str, *overrides: str) -> None:
             lambda: seconds("study", f"--set=study.sensitivities={SENSITIVITIES}"),
         )
     print(f"evaluate {evaluate:.1f} s, the study with 20 sensitivities {study:.1f} s: {study / evaluate:.1f} times")
-    plain, costed = (riskpit.load_config(path, [*overrides, *more], folder) for more in ((), CASH_FLOW))
-    before, after = medians(
-        3, *(lambda config=config: seconds_of(lambda: riskpit.schedule(config, jobs=1)) for config in (plain, costed))
-    )
-    print(f"a schedule {before:.1f} s, and with the cash-flow keys {after:.1f} s: {after / before:.2f} times")
+    for name, more in (("as it stands", ()), ("with the cash-flow keys", CASH_FLOW)):
+        config, began = riskpit.load_config(path, [*overrides, *more], folder), time.process_time()
+        found = riskpit.schedule(config, jobs=1)
+        print(f"a schedule {name}: {time.process_time() - began:.1f} CPU seconds, to a gap of {found.gap:.2%}")
 
 
 if __name__ == "__main__":

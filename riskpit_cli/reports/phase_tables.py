@@ -28,16 +28,16 @@ def shape_table(rows: Rows) -> Table | None:
     ]
     sizes = ("Rock (t)", "Narrow (t)") if size == "rock" else ("Blocks", "Narrow")
     title = f"Each phase's places under {rows[0]['narrow_width']:g} m wide, and its separate pieces"
-    return Table(title, ["Phase", "Drawn from", *sizes, "Share", "Pieces"], cells, 2)
+    return Table(title, ["Phase", "Nearest shell", *sizes, "Share", "Pieces"], cells, 2)
 
 
 def phase_sentence(config: Config, rows: Rows) -> str:
     """How the phases were chosen, and how much of them is narrow."""
     width, rated = config.widths.phase, config.schedule is not None and config.schedule.discount_rate is not None
     how = "The tonnages are as even as the shells allow."
-    if width is not None:
+    if width is not None or (config.schedule is not None and config.schedule.unit == "bench_phase"):
         aim = "the best NPV" if rated and _size(rows) == "rock" else "even tonnages"
-        how = f"The shells were chosen for {aim}, and their walls moved to make each phase {width:g} m wide."
+        how = f"The walls were designed for {aim}{f', and to make each phase {width:g} m wide' if width else ''}."
     if "narrow_width" not in rows[0]:
         return how
     size = _size(rows)

@@ -61,7 +61,7 @@ class PlanSheets:
             for row, blocks in zip(rows, ends, strict=True)
         ]
         so_far = [_Column("cumulative_npv", "NPV so far", self._money), _Column("cumulative_years", "Ends", YEARS)]
-        return _sheet("What each phase holds", ["Phase", "Drawn from"], names, rows, self._contents + so_far)
+        return _sheet("What each phase holds", ["Phase", "Nearest shell"], names, rows, self._contents + so_far)
 
     def benches(self, pit: Pit) -> Sheet:
         rows = [row for row in self._plan.benches if row["label"] == pit.label]
@@ -70,10 +70,10 @@ class PlanSheets:
         return _sheet(name_of(pit), headings, names, rows, self._contents)
 
     def _shell(self, shell: Row, blocks: int) -> Cell:
-        """The shell behind a phase, which ends with this many blocks mined. Its own size is given if that differs."""
+        """The shell nearest to a phase that ends with this many blocks mined, and its size if that differs."""
         size = self._contents[0]
         whole = f"{size.unit.write(shell[size.key])} {size.unit.name or 'blocks'}"
-        return Cell(self._names[shell["label"]], f"reshaped from {whole}" * (shell["blocks"] != blocks))
+        return Cell(self._names[shell["label"]], f"which holds {whole}" * (shell["blocks"] != blocks))
 
     def _by_pit(self, title: str, rows: Sequence[Row], columns: Sequence[_Column]) -> Sheet:
         numbered = any(row["pit"] for row in rows)

@@ -200,7 +200,7 @@ class PeriodView:
     def shortages(self) -> dict[str, Floats]:
         """For each plant that has a rate, the probability in each period that it is short of ore.
 
-        It is not, if it has used up a resource such as its hours.
+        It is not if it has used up a resource such as its hours, or if the mine has closed.
         """
         resources = (self._mine.config.schedule or ScheduleSettings()).resources
         spare = {
@@ -208,11 +208,12 @@ class PeriodView:
             for series in self._series
             if series.key in self._score.series and series.limit is not None and np.isfinite(series.limit[1]).all()
         }
-        chances = {}
+        chances, running = {}, np.arange(len(self._score.rates.discount)) < self._score.lives[:, None]
         for key in (key for key in spare if key.partition("_")[0] == "feed"):
             process = key.partition("_")[2]
             own = [name for name, each in resources.items() if each.process and process in ("", each.process)]
-            chances[process or "plant"] = self._score.weights @ np.all([spare[name] for name in (key, *own)], axis=0)
+            short = np.all([running, *(spare[name] for name in (key, *own))], axis=0)
+            chances[process or "plant"] = self._score.weights @ short
         return chances
 
     def _find_series(self) -> Iterator[_Series]:

@@ -65,7 +65,7 @@ def _break_even(mine: Mine, task: _Task, monitor: Monitor) -> Row:
     def mean_npv(factor: Floats) -> Floats:
         return npvs(np.repeat(factor, len(rows)))[None] @ weights
 
-    row: Row = {"price": float(prices @ weights), "factor": None, "break_even": None}
+    row: Row = {"price": float(f"{prices @ weights:.12g}"), "factor": None, "break_even": None}
     try:
         (factor,) = _roots(mean_npv, task.npvs[None] @ weights, task.revenues[None] @ weights).tolist()
         factors = _roots(npvs, task.npvs, task.revenues) if len(rows) > 1 else np.array([factor])

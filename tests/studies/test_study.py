@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -262,6 +263,14 @@ def test_a_case_is_the_config_that_set_would_give(tmp_path):
         path, [*rich, *(f"{key}={json.dumps(value)}" for key, value in changes.items())], case.output
     )
     assert (case.model_dump(), case.economics) == (direct.model_dump(), direct.economics)
+
+
+def test_the_config_of_the_babbitt_page_gives_its_cases(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/babbitt.md").read_text(encoding="utf-8")
+    (tmp_path / "babbitt.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
+    for name, case in case_configs(riskpit_cli.load_config(tmp_path / "babbitt.yaml")).items():
+        rate, capital = case.schedule.processing_rate / 1e6, sum(case.schedule.capital_cost) / 1e6
+        assert f"| `{name}` | {rate:.0f} | {capital:,.0f} |" in page
 
 
 def test_no_scenario_is_left_out_of_a_figure():
