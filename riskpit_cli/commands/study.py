@@ -7,6 +7,7 @@ import click
 from riskpit_cli.commands.options import config_options, sample_option
 from riskpit_cli.commands.session import Session, in_session
 from riskpit_cli.commands.solving import exit_code
+from riskpit_cli.support.errors import Interrupted
 
 
 @click.command("study")
@@ -39,7 +40,11 @@ def command(
     config = session.config(config_path, overrides, output)
     from riskpit_cli.api import stored
 
-    study = stored.study(config, out_of_sample=out_of_sample or None, overwrite=overwrite, **session.options)
+    try:
+        study = stored.study(config, out_of_sample=out_of_sample or None, overwrite=overwrite, **session.options)
+    except Interrupted:
+        session.monitor.warn(f"{session.stopper.reason}. What is solved is stored, so run it again to go on.")
+        return session.stopper.exit_code
     from riskpit_cli.reports.study_sheets import StudySheets
     from riskpit_cli.reports.table import for_terminal
 

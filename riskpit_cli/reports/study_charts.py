@@ -27,7 +27,9 @@ def cumulative_cash(study: Study) -> Figure:
     traces = [bars | {"marker": {"color": "#B8C0C8"}}, *[band(periods, low, high, BLUE)] * (low != high)]
     traces.append({"name": "p50" if low != high else "Cumulative", "x": periods, "y": middle, "line": {"color": BLUE}})
     x = axis("Period", tick0=0, dtick=-(-len(periods) // 12), showgrid=False)
-    return figure(traces, _HEIGHT, xaxis=x, yaxis=axis(money.after("Cash"), hoverformat=f",.{money.decimals}f"))
+    return figure(
+        traces, _HEIGHT, xaxis=x, yaxis=axis(money.after("Cash"), nticks=8, hoverformat=f",.{money.decimals}f")
+    )
 
 
 def tornado(sheets: StudySheets) -> Figure | None:

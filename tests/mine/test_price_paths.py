@@ -49,6 +49,8 @@ def test_a_price_under_the_selling_cost_of_only_some_blocks_is_refused(column):
         "scenario,1,2,3\n2,0.9,0.8,0.7\n1,1.1,1.2,1.3\n",
         "scenario,2027,2028,2029\nhigh,1.1,1.2,1.3\nlow,0.9,0.8,0.7\n",
         "path;Year 10;Year 11;Year 9\n1;1,2;1,3;1,1\n2;0,8;0,7;0,9\n",
+        "2029,2028,2027,scenario\n0.7,0.8,0.9,2\n1.3,1.2,1.1,1\n",
+        "scenario,2027,2028,2029,source,\n1,1.1,1.2,1.3,bank,\n2,0.9,0.8,0.7,broker,\n",
         "high,1.1,1.2,1.3\nlow,0.9,0.8,0.7\n",
     ],
 )

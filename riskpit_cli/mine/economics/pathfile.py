@@ -44,22 +44,26 @@ def _find_numbered_header(table: SourceTable) -> None:
     """Take a first row such as `scenario,1,2,3` or `2027,2028` as the header, though it holds numbers."""
     if table.named or table.frame.height < 2:
         return
-    first, *rest = cells = table.frame.row(0)
-    numbers = cells if isinstance(first, float) else rest
-    if len(numbers) < 2 or not all(isinstance(cell, float) and cell.is_integer() for cell in numbers):
+    cells = [f"{cell:g}" if isinstance(cell, float) else (cell or "").strip() for cell in table.frame.row(0)]
+    numbers = [cell for cell in cells if re.fullmatch(r"[-+.,\d]+", cell)]
+    if len(numbers) < 2 or not all(map(str.isdecimal, numbers)):
         return
-    if (np.diff(numbers) == 1).all():
-        names = [f"{cell:g}" if isinstance(cell, float) else cell or "row" for cell in cells]
-        table.frame, table.named = table.frame[1:].rename(dict(zip(table.columns, names, strict=True))), True
-        table.lines = None if table.lines is None else table.lines[1:]
+    periods = list(map(int, numbers))
+    if (np.diff(sorted(periods) if min(periods) > LARGEST_PRICE_FACTOR else periods) == 1).all():
+        names = [cell or ("_" * at or "row") for at, cell in enumerate(cells)]
+        if len(set(names)) == len(names):
+            table.frame, table.named = table.frame[1:].rename(dict(zip(table.columns, names, strict=True))), True
+            table.lines = None if table.lines is None else table.lines[1:]
 
 
 def _labels_rows(table: SourceTable, column: str) -> bool:
-    """Whether a column names or counts the rows, and so is no period."""
+    """Whether a column names, counts or describes the rows, and so is no period."""
     if table.named and ROW_NUMBERS.fullmatch(name_key(column)):
         return True
-    if column != table.columns[0]:
-        return False
+    if column != table.columns[0]:  # remarks, or the blanks after a last separator
+        is_blank = table.frame[column].null_count() == table.frame.height
+        is_text = not (table.is_numeric(column) or table.holds_numbers(column))
+        return table.named and not re.search(r"\d", column) and (is_blank or is_text)
     if not table.is_numeric(column):
         return not table.holds_numbers(column)
     numbers = table.numbers(column)
