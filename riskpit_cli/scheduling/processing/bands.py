@@ -29,7 +29,9 @@ _SAMPLE = 40_000
 _EXPLAINED = 1e-4
 """A figure needs no axis if a straight line gives it to this share of its size."""
 _RICH = 0.9
-"""Rock above this quantile of margin is nearly always processed at once, so it needs no finer bands."""
+"""Without a blend, ore above this quantile of margin is nearly always processed at once, and needs no finer bands."""
+_LOSING = 1 / 6
+"""The share of the bands for rock that loses money. It can be most of the rock, but is fed only to dilute a blend."""
 
 
 class Pool(NamedTuple):
@@ -80,10 +82,10 @@ class Bands:
                 break
             axes = np.column_stack([axes, units[:, errors.argmax()] - explaining @ line[:, errors.argmax()]])
         counts, coordinates = cells[axes.shape[1] - 1], (affine @ axes).T
-        levels = [np.linspace(0, _RICH, counts[0])[1:], *(np.arange(1, count) / count for count in counts[1:])]
-        knots = [np.unique(np.quantile(along, level)) for along, level in zip(coordinates, levels, strict=True)]
-        if coordinates[0].min() < 0 < coordinates[0].max():  # rock that loses money must not be mixed with ore
-            knots[0] = np.union1d(knots[0], [0.0])
+        is_blended, paying = bool((figures[:, 1 + scenarios[0].gain.shape[1] :] < 0).any()), coordinates[0] > 0
+        knots = [_margin_knots(coordinates[0], counts[0], is_blended)]
+        for along, count in zip(coordinates[1:], counts[1:], strict=True):
+            knots.append(np.unique(np.quantile(along[paying] if paying.any() else along, np.arange(1, count) / count)))
         return cls(axes, line, knots)
 
     @property
@@ -128,7 +130,7 @@ class Bands:
                 supply += group_sums(
                     numbers * count + groups[parcels.nodes], weight * shares * parcels.feed, len(supply)
                 )
-        supply = supply.reshape(-1, count)
+        supply = supply.reshape(int(np.prod(shape)), count)
         piles, *places = np.unravel_index(kept := np.flatnonzero(supply.any(axis=1)), shape)
         figures = np.column_stack([along[at] for along, at in zip(knots, places, strict=True)]) @ self.line[:-1]
         (processes, limits), axes = scenarios[0].use.shape[1:], len(knots)
@@ -146,6 +148,21 @@ def in_periods(parcels: Parcels, kinds: Ints, shares: Floats) -> Parcels:
     """What each period brings up of `merged` parcels, whose nodes are mined by these (periods, nodes) shares."""
     periods, rows = np.nonzero(shares[:, parcels.nodes] > 1e-12)
     return parcels.summed(rows, periods, kinds[rows], shares[periods, parcels.nodes[rows]])[0]
+
+
+def _margin_knots(margins: Floats, count: int, is_blended: bool) -> Floats:
+    """Those between about `count` bands. A blend can put the cut-off anywhere, so rich ore then gets bands too."""
+    ore, losing = np.sort(margins[margins > 0]), margins[margins < 0]
+    if not len(ore):
+        return np.unique(np.quantile(margins, np.arange(1, count) / count))
+    knots = np.empty(0)
+    if len(losing):  # it must not be mixed with ore
+        few = max(round(_LOSING * count), 1)
+        knots, count = np.append(np.quantile(losing, np.arange(1, few) / few), 0.0), count - few
+    if not is_blended:
+        return np.union1d(knots, np.quantile(ore, np.linspace(0, _RICH, count)[1:]))
+    shares = (np.cumsum(ore) / ore.sum() + np.arange(1, len(ore) + 1) / len(ore)) / 2
+    return np.union1d(knots, np.interp(np.arange(1, count) / count, shares, ore))
 
 
 def _figures(parcels: Parcels) -> Floats:
