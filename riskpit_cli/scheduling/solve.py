@@ -17,7 +17,7 @@ from riskpit_cli.scheduling.steps import Search, Start, Step, run_steps
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.errors import SolverError
 
-_TIME_UNDER_THE_RULES = 0.7
+_TIME_UNDER_THE_RULES = 0.8
 """The share that a schedule with rules of practice gets. What it leaves is for the bound without them."""
 _NEARLY_OUT = 0.15
 """A search that leaves less than this share of its time would have gone on with more."""
@@ -68,7 +68,7 @@ def solve_with_price(
 def steps_for(search: Search) -> list[Step]:
     """The steps of the search, with their shares of the time."""
     problem = search.problem
-    steps = [] if problem.stockpiles is None else [Step(_solve_without_stockpiles, 0.35)]
+    steps = [] if problem.stockpiles is None else [Step(_solve_without_stockpiles, 0.25)]
     has_life = problem.life is not None and problem.life.matters
     if (steps or has_life or problem.phases is not None) and is_small(search, _TINY):
         steps.append(Step(solve_exactly, 0.5))

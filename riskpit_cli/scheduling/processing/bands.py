@@ -20,8 +20,8 @@ import numpy as np
 from riskpit_cli.scheduling.parcels import Parcels, group_sums
 from riskpit_cli.support.arrays import Floats, Ints
 
-_CELLS_TO_MERGE = ((48,), (24, 5), (16, 4, 3))
-_CELLS_TO_SPREAD = ((16,), (10, 4), (7, 3, 2))
+_CELLS_TO_MERGE = ((48,), (18, 10), (12, 5, 4))
+_CELLS_TO_SPREAD = ((16,), (8, 5), (7, 3, 2))
 """The cells along each axis, for one, two and three axes."""
 _FEW = 200
 """Parcels that are no more than this in any scenario are left as they are."""
