@@ -95,7 +95,9 @@ def _solve_without_stockpiles(search: Search, clock: Clock) -> None:
     except Infeasible:
         return
     if incumbent.times is not None:
+        began = clock.elapsed
         search.incumbent.offer(incumbent.times)
+        search.seconds_to_fit = clock.elapsed - began
 
 
 def _certified(search: Search, clock: Clock) -> Solution:

@@ -31,6 +31,8 @@ class Search:
     """The latest, which guides the later steps."""
     details: dict[str, float] = field(default_factory=dict)
     """Figures for the schedule's record."""
+    seconds_to_fit: float = 0.0
+    """What it took to fit a stockpile policy, which a step must leave for its last schedule."""
     exhausted: bool = False
     """Set by a step after which no other could gain anything, though the gap may be open."""
 

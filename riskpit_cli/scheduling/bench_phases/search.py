@@ -81,9 +81,10 @@ class _Tree:
         self._heap: list[_Node] = []
         self._numbers, self._work, self._npvs = itertools.count(), 0, list[Floats]()
         self._best: Point | None = None
+        self._has_root = False
         self._gaps: list[tuple[int, float]] = []
         self._value = self._offered = self._set_aside = -math.inf
-        self._bound, self._offer_time = self._plain_bound(), 0.0
+        self._bound, self._offer_time = self._plain_bound(), search.seconds_to_fit
 
     def grow(self) -> None:
         """Branch until the gap is closed, the search has stalled, or only the time for a last offer is left."""
@@ -140,6 +141,7 @@ class _Tree:
             self._program = BenchProgram(self._benches, weights, *self._spreader.step)
             self._heap, self._set_aside = [], self._bound
             root = self._solve(self._root, None, self._bound, cut=True)
+            self._has_root = True
             self._bound = self._set_aside = -math.inf if root is None else -root.minus_bound
             if known is not None and known.any():
                 self._climb(known)
@@ -158,7 +160,7 @@ class _Tree:
         """The node of these decisions, or None if they allow no schedule. Its schedule is kept if it is the best."""
         for rounds_left in range(_CUT_ROUNDS * cut, -1, -1):
             self._work += self._program.size
-            if (point := self._program.solve(decisions, self._clock, basis)) is None:
+            if (point := self._program.solve(decisions, self._before_last_offer(), basis)) is None:
                 return None
             bound, choice, basis = min(point.bound, most), self._choice(point, decisions), None
             node = _Node(-bound, next(self._numbers), decisions, self._program.basis, choice)
@@ -170,7 +172,8 @@ class _Tree:
                 if valuation.value > self._value:
                     self._best, self._value = point, valuation.value
             error = max(self._error(bound), (bound - self._value) / 10 if self._best and choice else 0)
-            if point.bound - valuation.value <= error or not self._program.cut_off(point, valuation, error):
+            is_tight = point.bound - valuation.value <= error
+            if is_tight or self._must_end() or not self._program.cut_off(point, valuation, error):
                 break
         return node
 
@@ -317,9 +320,13 @@ class _Tree:
         return self._work > max(_LEAST_WORK, 2 * self._gaps[0][0]) and gap > (1 - _PROGRESS) * before[1] > 0
 
     def _must_end(self) -> bool:
-        if self._clock.time_limit is None:
-            return self._clock.is_out() or self._work > _MOST_WORK
-        return self._clock.is_out() or self._clock.remaining < 1.2 * self._offer_time
+        return self._before_last_offer().is_out() or (self._clock.time_limit is None and self._work > _MOST_WORK)
+
+    def _before_last_offer(self) -> Clock:
+        """The clock of the branching. The root is worth more than a last offer, so it may take all the time."""
+        if self._clock.time_limit is None or not self._has_root:
+            return self._clock
+        return Clock(self._clock.monitor, self._clock.remaining - 1.2 * self._offer_time)
 
     def _error(self, value: float) -> float:
         return self._search.gap / 10 * abs(value) + 1e-7 * self._program.unit
