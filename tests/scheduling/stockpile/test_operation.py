@@ -135,6 +135,6 @@ def test_later_prices_change_no_earlier_decision(tmp_path, known):
         series.append(scored(config, WHEN, held_out=True).series)
     assert series[0]["stocked"][:, :known].sum(axis=1).all()
     for other in series[1:]:
-        assert not np.allclose(series[0]["feed"][:, known:], other["feed"][:, known:])
+        assert not np.allclose(series[0]["grade_cu"][:, known:], other["grade_cu"][:, known:], equal_nan=True)
         for name, values in series[0].items():
             np.testing.assert_allclose(values[:, :known], other[name][:, :known], 1e-9, 1e-7, err_msg=name)
