@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from riskpit_cli.conditioning import Prior, Sampled, require_scenarios
+from riskpit_cli.conditioning.posterior import BYTES_PER_GRADE
 from riskpit_cli.config import Config
 from riskpit_cli.config.schedule import ScheduleSettings, Start
 from riskpit_cli.drilling.options import ReplanOptions
@@ -94,7 +95,8 @@ def replan(
     made_from = _digest_of(config, shared)
     tasks = {f"{made_from} {truth}": (shared, truth) for truth in truths.scenarios}
     stage = f"Mining each of {counted(len(tasks), 'scenario')}, and planning again {how_often(every)}"
-    finish(_play, mine, tasks, stage, BYTES_PER_NODE * schedule.period_count, workers, done)
+    of_grades = BYTES_PER_GRADE * len(prior.fields) * len(mine.sample.scenarios)
+    finish(_play, mine, tasks, stage, BYTES_PER_NODE * schedule.period_count + of_grades, workers, done)
     npvs, gaps, packed, rows = zip(*(done[name] for name in tasks), strict=True)
     if unproven := [gap for own in gaps for gap in own if gap > _settings(config).gap]:
         monitor.warn(
