@@ -29,6 +29,8 @@ from riskpit_cli.support.arrays import Floats, Ints
 
 HOLES, COST, IN_SAMPLE = (5, 10, 30), 250, 100
 NEUTRAL = "risk={measure: expected}"
+SMALL_RATES = ("schedule.mining_rate=6e5", "schedule.processing_rate=3e5")
+"""The example's rates would mine out a small deposit before it is planned again."""
 overrides_option = click.option("--set", "overrides", metavar="KEY=VALUE", multiple=True)
 
 
@@ -126,6 +128,7 @@ def case(config: Path, overrides: Sequence[str]) -> None:
 @overrides_option
 def replan(seeds: int, truths: int, small: bool, overrides: Sequence[str]) -> None:
     rows, write = [], write_random_deposit if small else partial(write_deposit, shape=SHAPE)
+    overrides = [*SMALL_RATES, *overrides] if small else overrides
     for seed in range(1, seeds + 1):
         with deposit(partial(write, scenarios=200, seed=seed), overrides) as config:
             fixed = riskpit.schedule(config)
