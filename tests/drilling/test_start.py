@@ -28,7 +28,9 @@ def after_two_periods(riskpit, folder, **rules):
 
 @pytest.fixture(scope="module")
 def piled(riskpit, tmp_path_factory):
-    return after_two_periods(riskpit, tmp_path_factory.mktemp("piled"), stockpile=PILE, gap=0.04, capital_cost=1e5)
+    """The fleet shrinks after two periods, so any good schedule has stock by then."""
+    rules = {"stockpile": PILE, "mining_rate": [2e5, 2e5, 2e4], "gap": 0.04, "capital_cost": 1e5}
+    return after_two_periods(riskpit, tmp_path_factory.mktemp("piled"), **rules)
 
 
 def test_the_done_periods_keep_their_blocks_their_stock_and_their_cash(riskpit, piled):
