@@ -51,6 +51,11 @@ def test_the_done_periods_keep_their_blocks_their_stock_and_their_cash(riskpit, 
     assert new.objective == pytest.approx(cash @ 1.1 ** -np.arange(1.0, 5) - 1e5)
 
 
+def test_once_the_price_collapses_nothing_more_is_mined(piled):
+    later = ["schedule.price_factors={cu: [1, 1, 0.3]}", "schedule.gap=1e-4", "risk={measure: cvar, alpha: 0.7}"]
+    assert api.schedule(api.load_config(piled[0], [*later, "model=model.h5"])).periods.max() == 2
+
+
 def test_bench_phases_go_on_in_their_phases(riskpit, tmp_path):
     config, old = after_two_periods(riskpit, tmp_path, unit="bench_phase", phases=2, mining_rate=1e5)
     riskpit("schedule", config)
