@@ -44,6 +44,8 @@ _LEAST_WORK, _MOST_WORK, _PROGRESS = 2e7, 2e8, 0.08
 its work closed less than this share of the gap. The most holds only without a time limit."""
 _OF_THE_MIXING_LOSS = 0.1
 """The search ends when branching could gain no more than this share of what piles lose by mixing."""
+_SMALL = 0.3
+"""Up to this share of its reach, the exact program is quick enough to bound the schedules of whole blocks."""
 _MARGINS = (0, 0.25, 1, 3)
 """In steps of whole blocks. The shares are fitted this far inside the limits, so that whole blocks can follow them."""
 
@@ -61,10 +63,11 @@ def search_bench_phases(search: Search, clock: Clock) -> None:
     """Offer the incumbent schedules and a bound. A small problem gets its bound from the exact program instead."""
     problem, incumbent = search.problem, search.incumbent
     assert problem.phases is not None
-    if problem.phases.count == problem.phases.charges and not problem.stockpiles:
+    if problem.phases.count == problem.phases.charges:  # there is no rock to mine, but there may be stock
+        incumbent.offer(np.full(problem.graph.size, problem.period_count, np.int16))
         incumbent.tighten(incumbent.objective)
         return
-    tree = _Tree(search, clock, bounds=not is_small(search))
+    tree = _Tree(search, clock, bounds=not is_small(search, _SMALL))
     with suppress(Unsolved):
         tree.grow()
     tree.finish()
