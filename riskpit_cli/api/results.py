@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from riskpit_cli.api.pits import ConfigOrPath, checked_plans, opened
-from riskpit_cli.drilling.results import Drilling
+from riskpit_cli.drilling.results import Drilling, Replanning
 from riskpit_cli.mine.samples import OutOfSample
 from riskpit_cli.scheduling.schedule import Schedule
 from riskpit_cli.solvers.pit import Pit
-from riskpit_cli.store.drilling import read_drilling
+from riskpit_cli.store.drilling import read_drilling, read_replanning
 from riskpit_cli.store.folder import Results, require_results
 from riskpit_cli.store.provenance import header_of, schedule_header_of, stored_results
 from riskpit_cli.store.schedules import StoredSchedules
@@ -34,6 +34,7 @@ def report(
     out_of_sample: OutOfSample | None = None,
     probability: bool = True,
     drilling: Drilling | None = None,
+    replanning: Replanning | None = None,
     jobs: int | None = None,
     monitor: Monitor | None = None,
     scheduler: str | None = None,
@@ -42,7 +43,8 @@ def report(
 
     Scores are on the held-out scenarios if there are any, unless `out_of_sample` says otherwise, as in `evaluate`.
     `probability` adds the map of mining probability, which takes a pit for each in-sample scenario.
-    `drilling` adds the holes of `riskpit.drill`. The report of an output folder has that folder's.
+    `drilling` adds the holes of `riskpit.drill`, and `replanning` that part of an evaluation. The report of an output
+    folder has that folder's.
     """
     from riskpit_cli.reports.report import make_report
 
@@ -54,6 +56,7 @@ def report(
         if plans is None:
             results = stored_results(mine, workers.monitor)
             drilling = drilling or read_drilling(mine.config.output, results.header["checksums"], workers.monitor)
+            replanning = replanning or read_replanning(mine.config.output, results.scheduled, workers.monitor)
         else:
             pits, schedules = checked_plans(mine, plans)
             if not pits and not schedules:
@@ -61,7 +64,7 @@ def report(
             header = header_of(mine.config, mine.model)
             scheduled = StoredSchedules(schedule_header_of(mine.config, header), schedules) if schedules else None
             results = Results.of(Results(header, pits), scheduled)
-        made = make_report(mine, results, out_of_sample, probability, workers, warnings, drilling)
+        made = make_report(mine, results, out_of_sample, probability, workers, warnings, drilling, replanning)
     if path is not None:
         made.save(path)
     return made

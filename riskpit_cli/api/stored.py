@@ -24,6 +24,7 @@ from riskpit_cli.store.drilling import (
     TRUTHS,
     drilling_files,
     read_drilling,
+    read_replanning,
     replanning_files,
     require_free_for_drilling,
 )
@@ -222,7 +223,8 @@ def report(
 
         results = stored_results(mine, workers.monitor)
         drilling = read_drilling(mine.config.output, results.header["checksums"], workers.monitor)
-        made = make_report(mine, results, out_of_sample, probability, workers, warnings, drilling)
+        replanning = read_replanning(mine.config.output, results.scheduled, workers.monitor)
+        made = make_report(mine, results, out_of_sample, probability, workers, warnings, drilling, replanning)
         write_files(mine.config.output, made.files(), [f"{name}.csv" for name, rows in made.tables.items() if not rows])
         return made
 

@@ -8,11 +8,11 @@ import jinja2
 import yaml
 from markupsafe import Markup
 
-from riskpit_cli.drilling.results import Drilling
+from riskpit_cli.drilling.results import Drilling, Replanning
 from riskpit_cli.mine.excavation import has_geometry
 from riskpit_cli.reports.check_tables import check_tables
 from riskpit_cli.reports.decision import headline, verdict_sheets
-from riskpit_cli.reports.drilling_charts import drilling_section, holes_in_cells
+from riskpit_cli.reports.drilling_charts import drilling_section, holes_in_cells, replanning_section
 from riskpit_cli.reports.findings import Findings
 from riskpit_cli.reports.maps import map_data
 from riskpit_cli.reports.phase_tables import phase_sentence, shape_table
@@ -50,6 +50,7 @@ def page(
     warnings: Sequence[str],
     monitor: Monitor,
     drilling: Drilling | None = None,
+    replanning: Replanning | None = None,
 ) -> str:
     """`summary` is that of summary.json. The maps get the room that the rest leaves."""
     environment = jinja2.Environment(
@@ -78,6 +79,7 @@ def page(
         "sorting": sorting_sentence(findings),
         "scheduled": _scheduled(findings),
         "phases": _phases(findings),
+        "replanning": replanning and replanning_section(replanning),
         "drilling": drilling and drilling_section(drilling, findings.mine.model),
         **(
             _decision(findings, money) | _planning(findings, money)

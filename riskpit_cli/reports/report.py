@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from riskpit_cli.drilling.results import Drilling
+from riskpit_cli.drilling.results import Drilling, Replanning
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.mine.samples import OutOfSample
 from riskpit_cli.reports.decision import headline
@@ -73,13 +73,14 @@ def make_report(
     workers: Workers,
     logged: Sequence[str],
     drilling: Drilling | None = None,
+    replanning: Replanning | None = None,
 ) -> Report:
     """`logged` holds the warnings that were logged without the monitor. It may still grow while the pits are scored."""
     with workers.monitor.stage("Making the report", 1):
         findings = gather(mine, results, out_of_sample, probability, workers)
     plan, money = findings.plan, money_of(findings)
     warnings = tuple(dict.fromkeys([*workers.monitor.warnings, *logged]))
-    html = page(findings, results.summary(), warnings, workers.monitor, drilling)
+    html = page(findings, results.summary(), warnings, workers.monitor, drilling, replanning)
     workers.monitor.raise_if_stopped()
     summary, headlines = list[Table](), list[str]()
     if findings.pits:

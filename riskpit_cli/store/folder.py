@@ -28,6 +28,7 @@ OF_ALL_PITS = ("report.html", "pit_by_pit.csv", "phases.csv", "benches.csv", STA
 OF_SOME_PLANS = (
     *(f"export.{name}" for name in ("csv", "gslib", "dxf", "obj", "vtk", "sol", "xlsx")),
     "export_codes.csv",
+    *(f"replanning{name}" for name in (".json", ".csv", "_npvs.csv", "_periods.csv")),
 )
 """Files that stay true until a pit or a schedule is replaced or discarded."""
 CASH_FLOW = "cash_flow.csv"

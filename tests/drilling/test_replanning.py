@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import polars as pl
@@ -71,6 +72,15 @@ def test_unmined_truth_changes_no_earlier_decision_with_every_rule_on():
     np.testing.assert_array_equal(second.periods, first.periods)
     assert second.npvs["perfect"] > 1.2 * first.npvs["perfect"] > 1.2 * first.npvs["adaptive"]
     assert (played(np.where(known, 0.3, 1) * GRADES[12]).periods != first.periods).any()
+
+
+def test_the_report_shows_it_until_the_schedule_is_replaced(replanned, tmp_path):
+    config, _, found = replanned
+    out = shutil.copytree(config.parent / "out", tmp_path / "out")
+    html = api.stored.report(api.load_config(config, output=out), probability=False).html
+    assert f"or {100 * found.statistics[1]['relative_gain']:.1f} %" in html.partition('id="replanning"')[2][:400]
+    api.stored.schedule(api.load_config(config, ["schedule.processing_rate=1e5"], out), overwrite=True)
+    assert not (out / "replanning.csv").exists()
 
 
 def test_what_cannot_be_planned_again_is_refused(riskpit, replanned):
