@@ -8,6 +8,7 @@ from riskpit_cli.scheduling.parcels import group_sums
 from riskpit_cli.scheduling.problem import PhaseOrder, ScheduleProblem
 from riskpit_cli.scheduling.processing import Earnings, StockpilePolicy
 from riskpit_cli.support.arrays import Ints
+from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.errors import SolverError
 
 
@@ -24,10 +25,14 @@ def objective(problem: ScheduleProblem, times: Ints) -> float:
     return -np.inf if earnings.fault else float(problem.measure.value(earnings.npvs))
 
 
-def appraise(problem: ScheduleProblem, times: Ints, policy: StockpilePolicy | None = None) -> Earnings:
+def appraise(
+    problem: ScheduleProblem, times: Ints, policy: StockpilePolicy | None = None, clock: Clock | None = None
+) -> Earnings:
     """What the schedule earns, with the costs of mining taken off its `npvs` too. Without a policy, one is fitted."""
     periods = problem.period_count
-    earnings = problem.recourse.earn(times, periods if problem.life is None else problem.life.length(times), policy)
+    earnings = problem.recourse.earn(
+        times, periods if problem.life is None else problem.life.length(times), policy, clock
+    )
     return earnings._replace(npvs=earnings.npvs + group_sums(times, problem.base, periods) @ problem.discount)
 
 

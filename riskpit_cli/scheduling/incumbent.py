@@ -11,14 +11,16 @@ from riskpit_cli.scheduling.processing import Earnings, StockpilePolicy
 from riskpit_cli.solvers.problem import relative_gap
 from riskpit_cli.solvers.widths import trimmed
 from riskpit_cli.support.arrays import Ints
+from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.monitor import Monitor
 
 
 class Incumbent:
     """Every schedule is checked and valued here, so a heuristic may offer anything."""
 
-    def __init__(self, problem: ScheduleProblem, gap: float, monitor: Monitor) -> None:
-        self._problem, self._gap, self._monitor = problem, gap, monitor
+    def __init__(self, problem: ScheduleProblem, gap: float, monitor: Monitor, clock: Clock | None = None) -> None:
+        """The fit of a stockpile policy is cut short once the `clock` is out."""
+        self._problem, self._gap, self._monitor, self._clock = problem, gap, monitor, clock
         self.times: Ints | None = None
         """None until a feasible schedule is offered."""
         self.earnings: Earnings | None = None
@@ -58,7 +60,10 @@ class Incumbent:
             self._report()
 
     def _consider(self, times: Ints, policy: StockpilePolicy | None) -> bool:
-        if mining_fault(self._problem, times) or (earnings := appraise(self._problem, times, policy)).fault:
+        if (
+            mining_fault(self._problem, times)
+            or (earnings := appraise(self._problem, times, policy, self._clock)).fault
+        ):
             return False
         if (value := float(self._problem.measure.value(earnings.npvs))) <= self.objective:
             return False

@@ -32,7 +32,7 @@ def solve_schedule(
 
     The search ends at the relative gap, when it stalls, or when the clock is out.
     """
-    search = _started(problem, Incumbent(problem, gap, clock.monitor), gap, threads, starts)
+    search = _started(problem, Incumbent(problem, gap, clock.monitor, clock), gap, threads, starts)
     run_steps(search, steps_for(search), clock)
     return _certified(search, clock)
 
@@ -48,7 +48,7 @@ def solve_with_price(
         problem, gap, clock.share(_TIME_UNDER_THE_RULES if bound_knows_them else 1), threads, starts
     )
     bound_knows_them |= "relaxation" not in solution.details
-    search = Search(free, Silent(free, gap, clock.monitor), gap, threads)
+    search = Search(free, Silent(free, gap, clock.monitor, clock), gap, threads)
     search.incumbent.times, search.incumbent.earnings = solution.times, solution.earnings
     search.incumbent.objective = solution.objective
     if bound_knows_them:

@@ -124,3 +124,9 @@ def test_the_lead_holds_and_the_phases_rows_add_up(riskpit, deposit):
         if not mined[first].all():
             assert mined[first & (bench <= bench[mined & second].max(initial=-1) + 1)].all()
             assert mined[second & (bench <= bench[mined & first].max(initial=0) - 2)].all()
+
+
+def test_opening_stock_is_fed_where_no_rock_pays(either_way):
+    pile = {"name": "old", "opening": {"tonnes": 150, "cu": 2}}
+    plan = planned(blocks([0, 0]), periods=3, processing_rate=100, stockpile={"piles": [pile]}, **ONE_PHASE)
+    assert (plan.objective, plan.blocks, plan.status) == (pytest.approx(2000 / 1.1 + 1000 / 1.1**2), 0, "optimal")

@@ -9,7 +9,7 @@ The rest pays the price kappa of its room, and has the next worth:
 A straight line through the scenarios' worths is the next policy, and the policies are averaged. The first comes from
 the selective piles. A compass search then adjusts the piles' bands and each period. The policy that does best on the
 risk measure is kept, and the one that never stocks is among those tried. Effort is counted in parcels, so the result
-depends on nothing but the rock.
+depends on nothing but the rock, unless a time limit cuts it short.
 """
 
 import itertools
@@ -25,6 +25,7 @@ from riskpit_cli.scheduling.processing.policy import TONNES, StockpilePolicy
 from riskpit_cli.scheduling.processing.selective import SelectivePiles
 from riskpit_cli.scheduling.processing.simulator import Operation, StockpileSimulator, left_after
 from riskpit_cli.support.arrays import Floats, Mask
+from riskpit_cli.support.clock import Clock
 
 Part = tuple[slice, ...] | slice
 Change = Callable[[StockpilePolicy], StockpilePolicy | None]
@@ -46,10 +47,11 @@ def fit_policy(
     measure: Measure,
     earned_before: Floats,
     margins: Floats,
+    clock: Clock | None = None,
 ) -> tuple[StockpilePolicy, Floats]:
     """The best policy found, and its NPVs. The parcels' nodes are their periods, and bands may end at `margins`."""
     piles, periods = simulator.piles, len(simulator.discount)
-    search, idle = _Search(simulator, measure, earned_before), StockpilePolicy.never_stocking(piles, periods)
+    search, idle = _Search(simulator, measure, earned_before, clock), StockpilePolicy.never_stocking(piles, periods)
     first = search.offer(idle)
     if len(idle.bands) and piles.bands is None:
         idle = idle._replace(bands=_even_bands(*simulator.overflow(first), piles.rehandling_cost, idle, margins))
@@ -67,12 +69,15 @@ def fit_policy(
 
 
 class _Search:
-    """Keeps the best policy so far, and ends when its runs are spent."""
+    """Keeps the best policy so far, and ends when its runs are spent or the clock is out."""
 
     policy: StockpilePolicy
     npvs: Floats
 
-    def __init__(self, simulator: StockpileSimulator, measure: Measure, earned_before: Floats) -> None:
+    def __init__(
+        self, simulator: StockpileSimulator, measure: Measure, earned_before: Floats, clock: Clock | None
+    ) -> None:
+        self._clock = clock
         self._simulator, self._measure, self.earned_before = simulator, measure, earned_before
         runs = _WORK / (simulator.size + _PERIOD_WORK * len(simulator.discount))
         self.runs_left = int(np.clip(runs, _LEAST_RUNS, _MOST_RUNS))
@@ -80,7 +85,8 @@ class _Search:
 
     def offer(self, policy: StockpilePolicy) -> Operation:
         """Run the policy, and keep it if it is better on the measure, or as good and better on the mean."""
-        run, self.runs_left = self._simulator.run(policy), self.runs_left - 1
+        run = self._simulator.run(policy)
+        self.runs_left = 0 if self._clock is not None and self._clock.is_out() else self.runs_left - 1
         npvs, noise = self.earned_before + run.npvs, 1e-12 * np.abs(run.cash).sum(axis=1).max()
         value, mean = float(self._measure.value(npvs)), float(npvs @ self._measure.probabilities)
         if value > self.value + noise or (value >= self.value - noise and mean > self._mean + noise):
@@ -106,6 +112,8 @@ def _averaged(
     """Run the policy and move it towards the worths that it met, several times."""
     for count in range(_MOST_AVERAGED):
         run = search.offer(policy)
+        if search.runs_left <= 0 and count:
+            break
         weights = (measure.probabilities + measure.weights(search.earned_before + run.npvs)) / 2
         worths, holding = _worths(simulator, run.taken, run.prices), run.held[..., TONNES] > 0
         new = _fitted(simulator, worths, holding, weights, _scaled(policy, np.s_[:], 1, 0.9))

@@ -26,6 +26,7 @@ from riskpit_cli.scheduling.processing.destinations import (
 )
 from riskpit_cli.scheduling.processing.policy import StockpilePolicy
 from riskpit_cli.support.arrays import Floats, Ints
+from riskpit_cli.support.clock import Clock
 
 _PASSED = 1e-7
 """A limit is passed if by this share of its size."""
@@ -124,8 +125,10 @@ class Recourse:
         gain = parcels.gain + parcels.use @ change if change.any() else parcels.gain
         return gain.max(axis=1, initial=0 if self.dump else -np.inf)
 
-    def earn(self, times: Ints, mining_periods: int, policy: StockpilePolicy | None = None) -> Earnings:
-        """What this schedule's rock earns. Piles are run by the `policy`, or else by one that is fitted here."""
+    def earn(
+        self, times: Ints, mining_periods: int, policy: StockpilePolicy | None = None, clock: Clock | None = None
+    ) -> Earnings:
+        """What this schedule's rock earns. Piles are run by the `policy`, or else by one fitted within the `clock`."""
         npvs, groups = self.earned_before - self.life_costs[mining_periods], times.astype(np.int32)
         if not self.plants.names and not any(len(parcels.nodes) for parcels in self.parcels):
             return Earnings(npvs, np.zeros(self.price_changes.shape))

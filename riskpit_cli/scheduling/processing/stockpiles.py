@@ -18,6 +18,7 @@ from riskpit_cli.scheduling.processing.policy import TONNES, StockpilePolicy, St
 from riskpit_cli.scheduling.processing.recourse import BestUse, Earnings, Recourse
 from riskpit_cli.scheduling.processing.simulator import Operation, StockpileSimulator
 from riskpit_cli.support.arrays import Floats, Ints
+from riskpit_cli.support.clock import Clock
 
 _PARCELS_AT_ONCE = 500_000
 """Scenarios are simulated together up to this many parcels."""
@@ -49,21 +50,25 @@ class StockpileRecourse(Recourse):
         parts = {name: getattr(self, name)[scenarios] for name in ("parcels", "price_changes", "earned_before")}
         return replace(self, stockpiles=self.stockpiles.in_scenarios(scenarios), **parts)
 
-    def earn(self, times: Ints, mining_periods: int, policy: StockpilePolicy | None = None) -> Earnings:
+    def earn(
+        self, times: Ints, mining_periods: int, policy: StockpilePolicy | None = None, clock: Clock | None = None
+    ) -> Earnings:
         if policy is not None:
             return self._earn_under(policy, times, mining_periods)
         bands = Bands.for_merging(self.parcels)
-        policy = self.merged(times, len(self.discount), bands).fit(mining_periods, bands)[0]
+        policy = self.merged(times, len(self.discount), bands).fit(mining_periods, bands, clock)[0]
         policies = [policy]
         if bands.merges and policy.worth.any():  # on the blocks themselves, a slight gain can turn into a loss
             policies.append(policy._replace(worth=0 * policy.worth))
         found = (self._earn_under(each, times, mining_periods) for each in policies)
         return max(found, key=lambda earnings: float(self.measure.value(earnings.npvs)))
 
-    def fit(self, mining_periods: int, bands: Bands) -> tuple[StockpilePolicy, Floats]:
+    def fit(self, mining_periods: int, bands: Bands, clock: Clock | None = None) -> tuple[StockpilePolicy, Floats]:
         """The best policy found, and its `npvs`, for parcels whose nodes are periods and that `bands` has merged."""
         simulator = self.simulator(np.arange(len(self.discount)), mining_periods)
-        return fit_policy(simulator, self.parcels, self._selective, self.measure, self.earned_before, bands.margins)
+        return fit_policy(
+            simulator, self.parcels, self._selective, self.measure, self.earned_before, bands.margins, clock
+        )
 
     def simulator(self, times: Ints, mining_periods: int) -> StockpileSimulator:
         site = self.stockpiles, self.plants, self.discount, self.price_changes, self.life_costs

@@ -115,7 +115,8 @@ class ScheduleProgram:
             opening = problem.stockpiles.opening_parcels(scenario)
             kinds = Parcels._make(map(np.concatenate, zip(kinds, opening, strict=True)))
             mined = np.pad(mined, (0, len(opening.nodes)))
-        return Supply(kinds, kinds.nodes[:, None], mined[:, None], 1 - mined)
+        sources = min(count, 1)  # with nothing to mine, there is only the opening stock
+        return Supply(kinds, kinds.nodes[:, None][:, :sources], mined[:, None][:, :sources], 1 - mined)
 
     def add_pooled_plant(self, bands: Bands, weights: Floats) -> Plant:
         """Add the plant of all scenarios' rock, pooled with these weights. It earns at least their weighted mean."""
