@@ -41,7 +41,7 @@ def _to_the_best(problem: ScheduleProblem, reblocked: bool) -> list[Step]:
         finding += [Step(steps.anneal, 0.8), *last]
     else:
         first, bounding = _to_a_bound(problem, 0.3 if has_life else 0.6, has_life), _to_a_bound(problem, 0.8)
-        finding = [_ROUND, *[relax, fill] * _is_slow_by_scenario(problem), *last]
+        finding = [_ROUND, *[relax, fill] * _is_slow_by_scenario(problem), Step(steps.anneal_from_knapsacks), *last]
     lives = Step(partial(search_lives, bounding=bounding, finding=finding), always=True)
     return [*first, lives] if has_life else [*first, *finding]
 

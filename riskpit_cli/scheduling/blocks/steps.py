@@ -11,6 +11,7 @@ from riskpit_cli.scheduling.blocks.annealing import improve
 from riskpit_cli.scheduling.blocks.branching import branch
 from riskpit_cli.scheduling.blocks.compound.annealing import improve_within_rules
 from riskpit_cli.scheduling.blocks.compound.rounding import roundings_within_rules
+from riskpit_cli.scheduling.blocks.knapsacks import bound_by_periods, has_knapsacks
 from riskpit_cli.scheduling.blocks.master import Master
 from riskpit_cli.scheduling.blocks.pooled_master import PooledMaster, can_pool
 from riskpit_cli.scheduling.blocks.pricing import Pricer, carried_prices
@@ -212,6 +213,17 @@ def anneal(search: Search, clock: Clock, work: float = math.inf) -> None:
 def anneal_once(search: Search, clock: Clock) -> None:
     """One round, which on a large pit gains most of what annealing can."""
     anneal(search, clock, 0)
+
+
+def anneal_from_knapsacks(search: Search, clock: Clock) -> None:
+    """Tighten the bound period by period, and anneal with the best pits that this meets."""
+    problem, relaxation, incumbent = search.problem, search.relaxation, search.incumbent
+    assert relaxation is not None
+    if has_knapsacks(problem) and not (_has_compound_rules(problem) or is_large(problem) or is_small(search)):
+        anneal_once(search, clock)
+        if incumbent.times is not None and not incumbent.closed:
+            pits = bound_by_periods(problem, relaxation, incumbent, search.gap, clock.share(0.25))
+            improve(problem, relaxation, incumbent, search.gap, clock, search.threads, pits=pits)
 
 
 def _has_compound_rules(problem: ScheduleProblem) -> bool:

@@ -15,12 +15,11 @@ from typing import Self
 
 import numpy as np
 
-from riskpit_cli.closure import IN
 from riskpit_cli.scheduling.blocks.annealing import moves
 from riskpit_cli.scheduling.blocks.annealing.moves import LOAD, LOWER, OFFSET, PRICE_CHANGE, STIFFNESS, UPPER
 from riskpit_cli.scheduling.blocks.annealing.reduction import Reduction
 from riskpit_cli.scheduling.capacities import LIMIT_TOLERANCE, Capacities
-from riskpit_cli.scheduling.problem import Prices
+from riskpit_cli.scheduling.problem import Prices, Window
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.clock import Clock
 
@@ -44,7 +43,9 @@ class Chain:
         """`times` must keep to the precedence, but may break the limits."""
         problem, deposit = reduction.problem, reduction.deposit
         self._reduction, self._clock, self._never = reduction, clock, problem.period_count
-        self._latest = np.where(problem.state[reduction.nodes] == IN, self._never - 1, self._never)
+        self._confined = self._window = Window(
+            np.zeros(len(times), np.int16), Window.of(problem, times).latest[reduction.nodes]
+        )
         self._border_scale = reduction.typical_value * np.maximum(-np.diff(deposit.discount), 0.01 * problem.discount)
         self._period_scale = np.minimum(self._border_scale, np.append(np.inf, self._border_scale[:-1]))
         plant_limits = problem.plants
@@ -82,8 +83,14 @@ class Chain:
     def times(self) -> Ints:
         return self._state.times
 
-    def copy(self, seed: int) -> Self:
+    def copy(self, seed: int, window: Window | None = None) -> Self:
+        """With a `window`, the copy's nodes move only within it, or between it and where they are."""
         twin = copy.copy(self)
+        twin._confined = (
+            self._window
+            if window is None
+            else Window(np.minimum(window.earliest, self.times), np.maximum(window.latest, self.times))
+        )
         twin._state, twin.work = moves.State._make(part.copy() for part in self._state), 0
         twin._state.random[0] = seed
         return twin
@@ -129,8 +136,10 @@ class Chain:
         The last of these periods keeps its prices. What they hold in all is fixed, so only differences of price count.
         """
         state = self._state
-        state.ends[0::2], state.ends[1::2], state.locks[:] = first, np.minimum(self._latest, last), 1 << 30
-        self._nodes = np.flatnonzero((first <= state.times) & (state.times <= last)).astype(np.uint32)
+        earliest, latest = np.maximum(self._confined.earliest, first), np.minimum(self._confined.latest, last)
+        state.ends[0::2], state.ends[1::2], state.locks[:] = earliest, latest, 1 << 30
+        free = (first <= state.times) & (state.times <= last) & (earliest < latest)
+        self._nodes = np.flatnonzero(free).astype(np.uint32)
         self._repriced = np.arange(last) >= first
         moves.count_locks(self._reduction.deposit, state, self._nodes)
 

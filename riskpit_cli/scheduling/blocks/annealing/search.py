@@ -8,8 +8,9 @@ time limit the result therefore depends only on the problem and, above two, on t
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from enum import Enum
 from functools import partial
 from typing import NamedTuple
 
@@ -17,22 +18,33 @@ import numpy as np
 
 from riskpit_cli.closure import IN, needed
 from riskpit_cli.scheduling.blocks.annealing.chain import Chain
+from riskpit_cli.scheduling.blocks.annealing.core import Cores
 from riskpit_cli.scheduling.blocks.annealing.reduction import Reduction, reduce
+from riskpit_cli.scheduling.blocks.annealing.splicing import Splicer
 from riskpit_cli.scheduling.check import objective
 from riskpit_cli.scheduling.incumbent import Incumbent
-from riskpit_cli.scheduling.problem import Relaxation, ScheduleProblem
-from riskpit_cli.support.arrays import Floats, Ints
+from riskpit_cli.scheduling.problem import Prices, Relaxation, ScheduleProblem, Window
+from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.clock import Clock
 
 _FIRST_SWEEPS = 250
 _MILD, _HOT = 0.2, 5.0
 """The range of starting levels. A mild one reshapes a pit's walls, and a hot one lets the pit start elsewhere."""
+_COOL = 0.045
+"""The lowest starting level of an anneal that only has to fit good walls to the limits."""
+_MARGINS = (0.002, 0.006, 0.02, 0.06)
+"""In typical nodes' values."""
+_LARGE = 3_000_000
+"""Beyond this many nodes times periods, a core costs more than it saves."""
 _WIDEST_WINDOW = 5
-_MANY_NODES = 100_000
 _LEAST_WORK, _MOST_WORK = 1.5e8, 3e9
 """Without a time limit, in moves weighed. A core weighs about ten million a second."""
 _WORK_FOR_A_NODE = 2e3, 5e4
 """The least work is raised for a very large pit, and lowered for a tiny one, to lie in this range."""
+
+
+class _Kind(Enum):
+    FREE, CORE, AFRESH, MENDED, FROM_PITS = range(5)
 
 
 class _Anneal(NamedTuple):
@@ -41,6 +53,9 @@ class _Anneal(NamedTuple):
     first: int
     last: int
     seed: int
+    core: Window | None = None
+    start: Ints | None = None
+    """In place of the best schedule."""
 
 
 def improve(
@@ -51,30 +66,51 @@ def improve(
     clock: Clock,
     threads: int = 1,
     most_work: float = math.inf,
+    pits: Sequence[Mask] = (),
 ) -> None:
-    """Offer better schedules to the incumbent, which need not have one yet. `most_work` is in moves weighed."""
+    """Offer better schedules to the incumbent, which need not have one yet. `most_work` is in moves weighed.
+
+    `pits` has a promising one for the end of each period, or is empty.
+    """
     if incumbent.closed or clock.is_out():
         return
     start = _start(problem, relaxation, incumbent.times)
     touched = (relaxation.mined_by[:, -1] > 0)[relaxation.groups] | (start < problem.period_count)
-    reduction = reduce(problem, needed(problem.graph, touched), clock)
+    reduction = reduce(problem, needed(problem.graph, np.any([touched, *pits], axis=0)), clock)
     if not len(reduction.nodes):
         return
+    pits = [pit[reduction.nodes] for pit in pits]
     best, best_value = Chain(reduction, start[reduction.nodes], relaxation.prices, clock), -math.inf
     stall, random = _Stall(gap, len(reduction.nodes), clock.time_limit is not None), np.random.default_rng(0)
+    splicer = None if problem.has_parcels else Splicer(reduction)
+    cores: Cores | None = None
+    large = len(reduction.nodes) * problem.period_count > _LARGE
+
+    def keep(chain: Chain, value: float) -> None:
+        nonlocal best, best_value
+        if value >= best_value:
+            best, best_value = chain, value
+        if value > incumbent.objective:
+            incumbent.offer(reduction.expand(chain.times))
+
     with ThreadPoolExecutor(threads) as pool:
         for sweeps, whole in _rounds():
             # Before any anneal has kept to the limits, no period can be left as it is.
             windows = None if whole or best_value == -math.inf else _disagreement(reduction, relaxation, best.times)
+            if cores is None and best_value > -math.inf and not large:
+                cores = Cores(reduction, relaxation, clock)
             anneals = _draw(random, max(threads, 2), sweeps, windows, problem.period_count)
-            for chain, value in (pool.map if threads > 1 else map)(partial(_run, reduction, best), anneals):
-                if value >= best_value:
-                    best, best_value = chain, value
-                if value > incumbent.objective:
-                    incumbent.offer(reduction.expand(chain.times))
+            anneals = [_confined(random, each, cores, best.times, pits) for each in anneals] if cores else anneals
+            run = partial(_run, reduction, best, relaxation.prices, clock)
+            for chain, value in (pool.map if threads > 1 else map)(run, anneals):
+                keep(chain, value)
                 stall.record(chain.work, best_value)
-                if clock.is_out() or (incumbent.closed and len(reduction.nodes) > _MANY_NODES):
-                    return
+                if splicer is not None:
+                    splicer.add(chain.times)
+                if clock.is_out() or (incumbent.closed and large):
+                    break
+            if splicer is not None and (times := splicer.best()) is not None and (times != best.times).any():
+                keep(Chain(reduction, times, relaxation.prices, clock), objective(problem, reduction.expand(times)))
             if incumbent.closed or clock.is_out() or stall.reached or stall.work > most_work:
                 return
 
@@ -117,8 +153,9 @@ def _start(problem: ScheduleProblem, relaxation: Relaxation, times: Ints | None)
 def _rounds() -> Iterator[tuple[int, bool]]:
     """Each round's sweeps, and whether it reheats the whole schedule."""
     for doubling in itertools.count():
-        yield _FIRST_SWEEPS << doubling, True
-        yield from [(_FIRST_SWEEPS << doubling, False)] * (doubling * doubling // 6)
+        for _ in range(1 + doubling * doubling // 2):
+            yield _FIRST_SWEEPS << doubling, True
+            yield from [(_FIRST_SWEEPS << doubling, False)] * (doubling // 2)
 
 
 def _disagreement(reduction: Reduction, relaxation: Relaxation, times: Ints) -> Floats:
@@ -141,8 +178,27 @@ def _draw(random: np.random.Generator, count: int, sweeps: int, windows: Floats 
     return anneals
 
 
-def _run(reduction: Reduction, start: Chain, anneal: _Anneal) -> tuple[Chain, float]:
-    chain = start.copy(anneal.seed)
+def _confined(random: np.random.Generator, anneal: _Anneal, cores: Cores, times: Ints, pits: list[Mask]) -> _Anneal:
+    """The anneal as it is, or in a core, where it may start from the closure's walls, mended ones or the `pits`."""
+    kind, (margin, pull) = _Kind(random.integers(len(_Kind))), random.choice(_MARGINS, 2).tolist()
+    if kind == _Kind.FREE:
+        return anneal
+    anneal = anneal._replace(core=(core := cores.window(margin)))
+    if kind == _Kind.AFRESH and anneal.first == 0:
+        return anneal._replace(start=np.clip(times, *core))
+    if kind in (_Kind.CORE, _Kind.AFRESH):
+        return anneal
+    if kind == _Kind.FROM_PITS and pits:
+        periods = np.arange(anneal.first, anneal.last)
+        for period in random.permutation(periods)[: random.integers(len(periods)) + 1]:
+            times = np.where(pits[period], np.minimum(times, period), np.maximum(times, period + 1))
+    cool = _COOL * (anneal.hottest / _MILD) ** 0.3
+    return _Anneal(cool, anneal.sweeps // 4, 0, cores.periods, anneal.seed, core, cores.mended(times, pull / 2))
+
+
+def _run(reduction: Reduction, best: Chain, prices: Prices, clock: Clock, anneal: _Anneal) -> tuple[Chain, float]:
+    start = best if anneal.start is None else Chain(reduction, anneal.start, prices, clock)
+    chain = start.copy(anneal.seed, anneal.core)
     chain.cool(anneal.hottest, anneal.sweeps, anneal.first, anneal.last)
     chain.enforce_limits(min(32 + anneal.sweeps // 100, 1000), anneal.first)
     return chain, objective(reduction.problem, reduction.expand(chain.times))
