@@ -9,9 +9,10 @@ import pytest
 from riskpit_cli.closure import IN, OUT, dependents, needed
 from riskpit_cli.scheduling.blocks.annealing import improve
 from riskpit_cli.scheduling.blocks.annealing.chain import Chain
+from riskpit_cli.scheduling.blocks.annealing.core import Cores
 from riskpit_cli.scheduling.blocks.annealing.reduction import reduce
 from riskpit_cli.scheduling.blocks.relaxation import relax
-from riskpit_cli.scheduling.check import fault
+from riskpit_cli.scheduling.check import fault, objective
 from riskpit_cli.scheduling.incumbent import Incumbent
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.monitor import Monitor
@@ -43,7 +44,9 @@ def test_swaps_keep_to_the_precedence():
         assert fault(problem, reduction.expand(chain.times)) is None
 
 
-def test_it_keeps_to_the_ground_that_must_and_must_not_be_mined():
+@pytest.mark.parametrize("few", [0, COUNT], ids=["in cores", "freely"])
+def test_it_keeps_to_the_ground_that_must_and_must_not_be_mined(monkeypatch, few):
+    monkeypatch.setattr("riskpit_cli.scheduling.blocks.annealing.search._FEW", few)
     problem = problem_of(random_instance(4))
     inside, outside = needed(problem.graph, np.arange(COUNT) == 18), dependents(problem.graph, np.arange(COUNT) == 8)
     problem = replace(problem, state=(IN * inside + OUT * outside).astype(np.int8))
@@ -53,7 +56,21 @@ def test_it_keeps_to_the_ground_that_must_and_must_not_be_mined():
     assert (times[outside] == 3).all()
 
 
-def test_one_thread_and_two_give_the_same_schedule():
+def test_closures_mend_walls_that_heat_has_frayed():
+    """With room for everything in the first period, the best schedule is the ultimate pit at once."""
+    instance = random_instance(3)
+    instance.upper[:] = 1e4
+    problem, clock = problem_of(instance), Clock(Monitor())
+    reduction = reduce(problem, np.ones(COUNT, bool), clock)
+    cores, frayed = Cores(reduction, relax(problem, clock), clock), np.arange(COUNT, dtype=np.int16) // 9
+    assert objective(problem, cores.mended(frayed, 1e-4)) == pytest.approx(optimum(instance))
+    assert cores.mended(frayed, 1e4).tolist() == frayed.tolist()
+    narrow, wide = (np.subtract(*cores.window(margin)[::-1]).sum() for margin in (1e-4, 1.0))
+    assert narrow == 0 < wide
+
+
+def test_one_thread_and_two_give_the_same_schedule(monkeypatch):
+    monkeypatch.setattr("riskpit_cli.scheduling.blocks.annealing.search._FEW", 0)
     problem = problem_of(random_instance(5, 2))
     assert annealed(problem, 1).times.tolist() == annealed(problem, 2).times.tolist()
 

@@ -21,7 +21,9 @@ from riskpit_cli.support.clock import Clock
 
 Improve = Callable[[ScheduleProblem, Relaxation, Incumbent], None]
 _PATIENCE = 3
-"""The branching ends after this many branchings that together leave most of the gap."""
+"""The branching ends after this many branchings that together leave most of the gap, unless that is wide."""
+_WIDE = 0.015
+"""Such a gap comes from a deep body that is mined by a small share, and annealing alone cannot find the way into it."""
 _MOST_OF_IT = 0.9
 _MOST_BRANCHINGS = 20
 """Without a time limit."""
@@ -52,7 +54,7 @@ def branch(
     branches, gaps = [root], []
     while branches and incumbent.times is not None and not incumbent.closed and not clock.is_out():
         gaps.append(incumbent.bound - incumbent.objective)
-        if len(gaps) > _PATIENCE and gaps[-1] > _MOST_OF_IT * gaps[-1 - _PATIENCE]:
+        if len(gaps) > _PATIENCE and _MOST_OF_IT * gaps[-1 - _PATIENCE] < gaps[-1] < _WIDE * abs(incumbent.bound):
             break
         if len(gaps) > _MOST_BRANCHINGS and clock.time_limit is None:
             break

@@ -3,8 +3,8 @@
 The relaxation gains most by mining a deep cone by a share, period after period, and `branching` must multiply those
 periods' branches. Here they add up. Let m[t] be the lowest price of a mining limit up to period t, and take it off
 each price. The bound is then a sum over the periods, each of the value of its pit alone (`nested`). That pit fits the
-sum of the limits so far, and at the price m[t] - m[t + 1] on that sum the bound is as before. Branch and bound on each
-pit then lowers its own term.
+sum of the limits so far, and at the price m[t] - m[t + 1] on that sum the bound is about as before. Branch and
+bound on each pit then lowers its own term.
 """
 
 import heapq

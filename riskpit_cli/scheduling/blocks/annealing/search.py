@@ -34,8 +34,8 @@ _COOL = 0.045
 """The lowest starting level of an anneal that only has to fit good walls to the limits."""
 _MARGINS = (0.002, 0.006, 0.02, 0.06)
 """In typical nodes' values."""
-_LARGE = 3_000_000
-"""Beyond this many nodes times periods, a core costs more than it saves."""
+_FEW, _LARGE = 200, 3_000_000
+"""Cores pay with more than so few nodes, and up to so many nodes times periods."""
 _WIDEST_WINDOW = 5
 _LEAST_WORK, _MOST_WORK = 1.5e8, 3e9
 """Without a time limit, in moves weighed. A core weighs about ten million a second."""
@@ -97,14 +97,14 @@ def improve(
         for sweeps, whole in _rounds():
             # Before any anneal has kept to the limits, no period can be left as it is.
             windows = None if whole or best_value == -math.inf else _disagreement(reduction, relaxation, best.times)
-            if cores is None and best_value > -math.inf and not large:
+            if cores is None and best_value > -math.inf and not large and len(reduction.nodes) > _FEW:
                 cores = Cores(reduction, relaxation, clock)
             anneals = _draw(random, max(threads, 2), sweeps, windows, problem.period_count)
             anneals = [_confined(random, each, cores, best.times, pits) for each in anneals] if cores else anneals
             run = partial(_run, reduction, best, relaxation.prices, clock)
             for chain, value in (pool.map if threads > 1 else map)(run, anneals):
                 keep(chain, value)
-                stall.record(chain.work, best_value)
+                stall.record(chain.work + (problem.graph.size * problem.period_count // 2 if cores else 0), best_value)
                 if splicer is not None:
                     splicer.add(chain.times)
                 if clock.is_out() or (incumbent.closed and large):

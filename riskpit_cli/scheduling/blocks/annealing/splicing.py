@@ -41,7 +41,7 @@ class Splicer:
         sums = np.cumsum([np.bincount(times, amounts, periods) for amounts in self._amounts], axis=1).T
         possible = (sums[:periods, :-1] <= self._limits[1].cumsum(axis=0)).all(axis=1)
         for period in np.flatnonzero(possible):
-            if not (self._sums[period] == sums[period]).all(axis=1).any() or not sums[period].any():
+            if not ((self._sums[period] == sums[period]).all(axis=1) & (self._merits[period] > -np.inf)).any():
                 place, bits[: self._count] = self._merits[period].argmin(), times <= period
                 self._pits[period, place] = np.packbits(bits).view(np.uint64)
                 self._sums[period, place], self._merits[period, place] = sums[period], sums[period, -1]
