@@ -74,6 +74,11 @@ class ScheduleScore:
         """(scenarios,)."""
         return self.finance.npv(self.operating, self.lives)
 
+    @property
+    def capital_cost(self) -> float:
+        """What is paid at the start, which is in the `npv` and in no period's cash."""
+        return self.finance.capital_cost[0]
+
     @cached_property
     def statement(self) -> Statement:
         """From revenue to the cash after tax."""

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from benchmarks.kills import read_plainly
-from riskpit_cli import load_results
+from riskpit_cli import evaluate, load_results
 from riskpit_cli.store import provenance
 from tests.store.folders import solved
 
@@ -67,6 +67,8 @@ def test_its_schedules_open_with_their_phases_and_policy_and_score_as_they_did(r
     assert means(old / "output", name)["expected"] == pytest.approx(entries[0]["objective"], rel=1e-9)
     riskpit("evaluate", old / "config.yaml", "--out-of-sample")
     assert means(old / "output", name) == pytest.approx(held_out, rel=1e-9)
+    score = evaluate(old / "config.yaml", load_results(old / "output").schedules[:1]).cashflows["expected"]
+    assert score.npv == pytest.approx(score.series["cash"] @ score.rates.discount - score.capital_cost)
     riskpit("export", old / "config.yaml", "--format", "csv")
     rows = list(csv.DictReader((old / "output/export.csv").read_text("utf-8-sig").splitlines()))
     assert {row["phase"] for row in rows} == {"0", "1", "2"} and sum(float(row["to_stock"]) for row in rows) > 1
