@@ -65,7 +65,7 @@ def _practical_fault(problem: ScheduleProblem, times: Ints) -> str | None:
         tonnes = group_sums(times, life.tonnes, periods)[: max(life.length(times) - 1, 0)]
         if (short := tonnes < life.minimum_tonnes[: len(tonnes)] * (1 - LIMIT_TOLERANCE)).any():
             return f"period {short.argmax() + 1} mines {tonnes[short][0]:,.10g} tonnes, under the minimum mining rate"
-    if problem.phases is not None and (early := _bench_out_of_turn(problem.phases, times, periods)):
+    if problem.phases is not None and (early := _bench_out_of_turn(problem.phases.of_whole_blocks, times, periods)):
         return early
     for period in range(periods if problem.width is not None else 0):
         if problem.width is not None and (narrow := problem.width.narrow(times <= period)).any():

@@ -54,6 +54,14 @@ class PhaseOrder:
         """(pairs, 2): the first may start only in a period by whose end the second is finished."""
         return self.gates[(self.gates[:, 2] == self.count) & (self.gates[:, 3] == 0), :2]
 
+    @property
+    def of_whole_blocks(self) -> Self:
+        """The order without the gates of the sinking rate and of one-off costs.
+
+        An even share of a bench touches all its columns, but whole blocks keep to those two rules one by one.
+        """
+        return replace(self, gates=self.gates[(self.gates[:, 3] == 0) & (self.gates[:, 1] >= self.charges)])
+
     def is_open(self, finished_before: Mask, finished: Mask) -> Mask:
         """(..., benches): those that may be touched, if these are finished a period before and in the period."""
         bench, first, second, lag = self.gates.T

@@ -223,7 +223,12 @@ class TinyMine:
         for mined in np.pad(times, ((0, 0), (0, 1)), constant_values=-1)[:, block]:
             rooms = [(pile_of[block] == number, pile.get("capacity")) for number, pile in enumerate(listed)]
             rooms = [(counts, most) for counts, most in [*rooms, (True, stockpile.get("capacity"))] if most]
-            held = [(counts & (mined <= end) & (fed > end), most) for counts, most in rooms for end in range(PERIODS)]
+            held = [  # opening stock takes room until it is fed
+                (counts * np.where(block < 6, (mined <= end) & (fed > end), -1 * (fed <= end)), room)
+                for counts, most in rooms
+                for room in [most - feed[6] * np.any(counts & (block == 6))]
+                for end in range(PERIODS)
+            ]
             blocks.append([*rows, *held])
             gains.append(discount[fed] * (margin - (fed > mined) * stockpile.get("rehandling_cost", 0)))
             bounds.append((fed < life) & ((fed == mined) | (piles & (fed > mined) & (pile_of[block] >= 0))))

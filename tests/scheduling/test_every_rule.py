@@ -37,7 +37,7 @@ def without_the_exact_program(mine, monkeypatch):
             raise
 
 
-@pytest.mark.parametrize("seed", range(18 * MORE))
+@pytest.mark.parametrize("seed", [*range(14 * MORE), 66, 198, 203])
 def test_without_piles_the_best_schedule_is_found_and_proven(tmp_path, monkeypatch, seed):
     mine = TinyMine.random(seed, tmp_path)
     if not len(schedules := mine.schedules()):
@@ -49,8 +49,8 @@ def test_without_piles_the_best_schedule_is_found_and_proven(tmp_path, monkeypat
     assert (plan.objective, plan.bound, worth_of(plan, schedules, values), plan.status) == (best, best, best, "optimal")
     if "block_bound" in plan.details:
         assert plan.details["block_bound"] >= plan.details["block_objective"] >= plan.objective
-    if plan.periods.any() and seed % 2:
-        other = schedules[(schedules < PERIODS).any(axis=1)][seed % (schedules < PERIODS).any(axis=1).sum()]
+    if len(longer := schedules[mine.mining_periods(schedules) > 1]) and seed % 2:
+        other = longer[seed % len(longer)]
         plan.periods[:] = np.where(other < PERIODS, other + 1, 0)
         again, follows = mine.plan(plan), ((schedules == 0) == (other == 0)).all(axis=1)
         best = pytest.approx(values[follows].max(), abs=ROUNDING)

@@ -92,7 +92,7 @@ class _ExactProgram:
         if problem.width is not None:
             _add_width(builder, problem.width, kept, by)
         if problem.phases is not None:
-            _add_phase_order(builder, problem.phases, nodes, by)
+            _add_phase_order(builder, problem.phases.of_whole_blocks, nodes, by)
         self._unit, self._npvs = rows.unit, builder.columns((count,), -np.inf)
         builder.maximise((np.append(problem.measure.probabilities, 1), builder.columns((count + 1,), -np.inf)))
         recourse = problem.recourse
@@ -206,11 +206,9 @@ def _add_phase_order(builder: Builder, phases: PhaseOrder, nodes: Ints, mined_by
     """A bench is finished only with all its blocks, and a block is mined only through its bench's gates."""
     periods, benches = len(mined_by), phases.of_node[nodes]
     sizes = [np.bincount(each, minlength=phases.count + 1)[:-1] for each in (phases.of_node, benches)]
-    finished = builder.columns(
-        (periods + 1, phases.count + 1), 0, np.outer(np.arange(periods + 1) > 0, np.append(np.equal(*sizes), 0))
-    )
+    finished = builder.columns((periods, phases.count + 1), 0, np.append(np.equal(*sizes), 0))
     inside = np.flatnonzero(benches < phases.count)
-    builder.rows(np.zeros((periods, len(inside))), (1.0, finished[1:, benches[inside]]), (-1.0, mined_by[:, inside]))
-    for bench, first, second, lag in phases.gates:
-        gate, blocks = finished[1 - lag : periods + 1 - lag, None, [first, second]], mined_by[:, benches == bench]
+    builder.rows(np.zeros((periods, len(inside))), (1.0, finished[:, benches[inside]]), (-1.0, mined_by[:, inside]))
+    for bench, first, second, _ in phases.gates:
+        gate, blocks = finished[:, None, [first, second]], mined_by[:, benches == bench]
         builder.rows(np.zeros(blocks.shape), (1.0, blocks), (-1.0, gate))
