@@ -1,13 +1,17 @@
 """Schedule MineLib's instances with their starter configs, and time the way to the published figures.
 
-    python -m benchmarks.minelib FOLDER [INSTANCE ...] [--time-limit 600] [--within 0.001] [--oreblocks] [--command]
+    python -m benchmarks.minelib FOLDER [INSTANCE ...] [--time-limit 600] [--within 0.001] [--oreblocks]
+    python -m benchmarks.minelib FOLDER [INSTANCE ...] --command --time-limit 60 [--beside CHECKOUT]
 
 FOLDER holds the published files. A search ends once it is `--within` that share of the best known schedule, so
 `--within -1` tries for a record. `--oreblocks` needs the extra `riskpit[peers]`. `--command` times whole runs of
-`riskpit schedule` with that time limit instead.
+`riskpit schedule` with that time limit and a gap of 0 instead. Where FOLDER has a CPIT instance's arcs, its schedule is
+then exported, and checked against the published files by `minelib_check`.
 """
 
 import argparse
+import gzip
+import itertools
 import logging
 import math
 import multiprocessing
@@ -20,7 +24,9 @@ from typing import NamedTuple
 import numpy as np
 
 import riskpit_cli as riskpit
-from benchmarks.schedules import scheduled
+from benchmarks.minelib_check import checked_npv
+from benchmarks.schedules import checkouts, command
+from benchmarks.timing import process_cost
 from riskpit_cli.closure import list_arcs
 from riskpit_cli.mine.mine import open_mine
 from riskpit_cli.support.clock import PAUSES
@@ -36,10 +42,11 @@ PUBLISHED = {
     "newman1.cpit": Published(24_486_184, 24_176_865),
     "kd.cpit": Published(409_511_660, 409_106_632),
     "marvin.cpit": Published(863_934_611, 858_409_310),
+    "p4hd.cpit": Published(247_415_730, 247_406_799),
     "newman1.pcpsp": Published(24_486_549, 24_176_865),
     "kd.pcpsp": Published(410_891_003, 406_871_207),
 }
-"""docs/schedule-method.md gives their sources."""
+"""docs/performance.md gives their sources."""
 PEER_PATIENCE = 10
 """oreblocks is stopped after this many times riskpit's seconds, or after 30 s if that is longer."""
 
@@ -65,6 +72,15 @@ class Stopwatch(Monitor):
 
     def time_to_bound(self, most: float) -> float:
         return next((seconds for seconds, bound in self.bounds if bound <= most), math.inf)
+
+
+def unpacked(problem: Path, folder: Path) -> Path:
+    """The problem's file. If only .gz files of it and its arcs are there, they are unpacked into the folder."""
+    if problem.exists():
+        return problem
+    for name in (problem.name, f"{problem.stem}.prec"):
+        (folder / name).write_bytes(gzip.decompress(problem.with_name(f"{name}.gz").read_bytes()))
+    return folder / problem.name
 
 
 def imported(problem: Path, folder: Path) -> Path:
@@ -111,13 +127,17 @@ def open_mine_once(config: Path) -> None:
     list_arcs(open_mine(riskpit.load_config(config)).network.graph)
 
 
-def time_commands(configs: dict[Path, Path], limit: str) -> None:
-    print("| Instance | NPV | Of the best known | Bound | Status | Command |\n|---|--:|--:|--:|---|--:|")
-    for problem, config in configs.items():
-        cost, (entry,) = scheduled(config, limit)
-        share = f"{100 * (entry['objective'] / PUBLISHED[problem.name].best_known - 1):+.3f} %"
-        cells = [problem.name, f"{entry['objective']:,.0f}", share, f"{entry['bound']:,.0f}", entry["status"]]
-        print(f"| {' | '.join(cells)} | {cost.seconds:.0f} s |", flush=True)
+def time_commands(configs: dict[Path, Path], limit: str, beside: Path | None) -> None:
+    print(f"| Instance | Checkout | NPV | Of the best known | Checked | Bound | Gap | Command |\n|---|---|{'--:|' * 6}")
+    for (problem, config), (name, checkout) in itertools.product(configs.items(), checkouts(beside).items()):
+        with command(checkout, config, (limit, "schedule.gap=0")) as (arguments, entries):
+            cost, checked = process_cost(*arguments), ""
+            if problem.suffix == ".cpit" and (arcs := problem.with_suffix(".prec")).exists():
+                process_cost(*["export" if word == "schedule" else word for word in arguments], "--format", "minelib")
+                checked = f"{checked_npv(problem, arcs, Path('out', 'export.sol')):,.0f}"
+        npv, bound, gap = (entries[0][key] for key in ("objective", "bound", "gap"))
+        cells = [problem.name, name, f"{npv:,.0f}", f"{round(npv) - PUBLISHED[problem.name].best_known:+,}", checked]
+        print(f"| {' | '.join(cells)} | {bound:,.0f} | {100 * gap:.3f} % | {cost.seconds:.0f} s |", flush=True)
 
 
 def time_searches(configs: dict[Path, Path], limit: str, within: float, peer: bool) -> None:
@@ -144,15 +164,17 @@ def main() -> None:
     parser.add_argument("--within", type=float, default=0.001)
     parser.add_argument("--oreblocks", action="store_true")
     parser.add_argument("--command", action="store_true")
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT")
     options = parser.parse_args()
     if unknown := set(options.instances) - set(PUBLISHED):
         parser.error(f"no figures are known for {', '.join(unknown)}")
     logging.disable(logging.WARNING)
     names, limit = options.instances or list(PUBLISHED), f"solver.time_limit={options.time_limit}"
     with tempfile.TemporaryDirectory() as folder:
-        configs = {options.folder / name: imported(options.folder / name, Path(folder)) for name in names}
+        problems = [unpacked(options.folder.resolve() / name, Path(folder)) for name in names]
+        configs = {problem: imported(problem, Path(folder)) for problem in problems}
         if options.command:
-            time_commands(configs, limit)
+            time_commands(configs, limit, options.beside)
         else:
             time_searches(configs, limit, options.within, options.oreblocks)
 

@@ -1,4 +1,4 @@
-"""A tighter bound on a MineLib CPIT instance than riskpit's own, to judge a published record by.
+"""A bound on a MineLib CPIT instance that is found apart from riskpit's own, to judge that and a published record by.
 
     python -m benchmarks.period_bounds FOLDER/marvin.cpit [--branchings 12]
 

@@ -11,7 +11,7 @@ class Part(Silent):
     """It hands its schedules on to the whole, and is closed once it cannot hold a much better one."""
 
     def __init__(self, problem: ScheduleProblem, whole: Incumbent, bound: float, clock: Clock) -> None:
-        super().__init__(problem, 0.0, clock.monitor)
+        super().__init__(problem, 0.0, clock.monitor, clock)
         self.whole, self.bound = whole, bound
 
     def is_near(self, bound: float) -> bool:

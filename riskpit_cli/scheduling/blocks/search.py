@@ -48,7 +48,7 @@ def _to_the_best(problem: ScheduleProblem, reblocked: bool) -> list[Step]:
 
 def _to_a_price(problem: ScheduleProblem, reblocked: bool) -> list[Step]:
     if reblocked:
-        return list(_BY_LARGER_BLOCKS)
+        return [_BY_LARGER_BLOCKS[0], Step(steps.refine_larger_blocks, 0.9)]
     later = [Step(steps.relax_by_scenario)] if _is_slow_by_scenario(problem) and not _has_life(problem) else []
     return [*_to_a_bound(problem, 0.6, _has_life(problem)), Step(steps.round_relaxation, 0.5), *later]
 

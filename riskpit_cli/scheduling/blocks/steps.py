@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -31,6 +32,8 @@ from riskpit_cli.support.clock import Clock
 _WORK_FOR_LARGER_BLOCKS, _WORK_FOR_A_BRANCH = 3e7, 1e7
 """In moves weighed by the annealing."""
 _STOCKPILE_ROUNDS = 4
+_FILLS_OF_LAYERS = 2
+"""Thin layers round much alike in any order, and on a large pit each fill takes seconds to value."""
 
 
 def start_from_larger_blocks(search: Search, clock: Clock) -> bool:
@@ -77,17 +80,25 @@ def refine_larger_blocks(search: Search, clock: Clock) -> None:
     with suppress(Infeasible):
         coarse = reblocking.coarse
         found = _relax_larger_blocks(coarse, known.prices, clock.share(0.2))
-        on_coarse = Search(coarse, Silent(coarse, search.gap / 2, clock.monitor), search.gap, search.threads, found)
-        on_coarse.incumbent.tighten(found.bound)
-        round_relaxation(on_coarse, clock.share(0.2))
-        anneal(on_coarse, clock.share(0.3), _WORK_FOR_LARGER_BLOCKS)
-        if (times := on_coarse.incumbent.times) is None or clock.is_out():
+        briefly = clock.share(0.35)
+        best = Silent(coarse, search.gap / 2, clock.monitor, briefly)
+        on_coarse = Search(coarse, best, search.gap, search.threads, found)
+        best.tighten(found.bound)
+        round_relaxation(on_coarse, briefly.share(0.4))
+        anneal(on_coarse, briefly, _WORK_FOR_LARGER_BLOCKS)
+        if (times := best.times) is None or clock.monitor.stopped:
             return
         start, window = reblocking.between_envelopes(times, found.prices), reblocking.window(times, known.earliest)
         master = _pooled(problem, found.prices.weights) if _needs_pooling(problem) else Master
-        near = relax(problem, clock.share(0.6), 5e-4, None, start, window, master, search.threads)
+        near = (
+            start
+            if clock.is_out()
+            else relax(problem, clock.share(0.6), 5e-4, None, start, window, master, search.threads)
+        )
         search.relaxation = replace(known, groups=near.groups, mined_by=near.mined_by)
-        _offer_fills(search, replace(near, earliest=known.earliest), window.earliest + window.latest, clock)
+        _offer_fills(
+            search, replace(near, earliest=known.earliest), window.earliest + window.latest, clock, _FILLS_OF_LAYERS
+        )
 
 
 def _relax_larger_blocks(coarse: ScheduleProblem, prices: Prices | None, clock: Clock) -> Relaxation:
@@ -166,9 +177,12 @@ def _mines(search: Search) -> bool:
     return search.incumbent.times is not None and bool((search.incumbent.times < search.problem.period_count).any())
 
 
-def _offer_fills(search: Search, relaxation: Relaxation, guide: Ints | None, clock: Clock) -> None:
+def _offer_fills(
+    search: Search, relaxation: Relaxation, guide: Ints | None, clock: Clock, most: int | None = None
+) -> None:
     problem, incumbent, compound = search.problem, search.incumbent, _has_compound_rules(search.problem)
     fills = roundings_within_rules(problem, relaxation, clock) if compound else roundings(problem, relaxation, guide)
+    fills = islice(fills, most if is_large(problem) else None)
     if problem.stockpiles is not None and (first := next(fills, None)) is not None:
         incumbent.offer(first)  # for a policy that suits such schedules
         if clock.is_out() and incumbent.times is not None:
