@@ -71,6 +71,16 @@ def search_lives(search: Search, clock: Clock, bounding: Sequence[Step], finding
         ensure_schedule(search, clock)  # a rounding is better than no schedule
 
 
+def in_likeliest_life(search: Search, clock: Clock, steps: Sequence[Step]) -> None:
+    """Take the steps for the one life that the relaxation of all lives suggests."""
+    problem, guide = search.problem, search.relaxation
+    assert problem.life is not None
+    assert guide is not None
+    life = _OneLife(search, length := min(_likeliest(problem.life, guide), problem.period_count), guide.bound, clock)
+    life.search.relaxation = _carried(guide, life.search.problem, length)
+    run_steps(life.search, steps, clock)
+
+
 def _lengths(problem: ScheduleProblem, life: Life) -> list[int]:
     """The lives that no lower limit of a later period rules out, and for whose minimum rates there is enough rock."""
     rock, mining = life.tonnes[problem.state >= 0].sum(), problem.mining

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from riskpit_cli.scheduling.blocks import steps
-from riskpit_cli.scheduling.blocks.lives import search_lives
+from riskpit_cli.scheduling.blocks.lives import in_likeliest_life, search_lives
 from riskpit_cli.scheduling.blocks.pooled_master import can_pool
 from riskpit_cli.scheduling.blocks.tail import on_worst_scenarios
 from riskpit_cli.scheduling.capacities import Kind
@@ -12,9 +12,7 @@ from riskpit_cli.scheduling.problem import ScheduleProblem
 from riskpit_cli.scheduling.steps import Search, Step
 from riskpit_cli.support.clock import Clock
 
-_ROUND = Step(steps.round_relaxation, 0.5, always=True)
-_REFINE = Step(steps.refine_larger_blocks, 0.6)
-_BY_LARGER_BLOCKS = Step(steps.bound_at_the_start, 0.6, always=True), _REFINE, Step(steps.ensure_schedule, always=True)
+_ONE_CLOSURE = Step(steps.bound_at_the_start, 0.6, always=True)
 
 
 def steps_for_blocks(problem: ScheduleProblem) -> list[Step]:
@@ -33,22 +31,24 @@ def _run(later: Callable[[ScheduleProblem, bool], list[Step]], search: Search, c
 
 
 def _to_the_best(problem: ScheduleProblem, reblocked: bool) -> list[Step]:
-    has_life, relax, fill = _has_life(problem), Step(steps.relax_by_scenario, 0.4), Step(steps.round_relaxation, 0.5)
-    last, once = [Step(steps.branch_on_ore_bodies, 0.5), Step(steps.anneal)], Step(steps.anneal_once, 0.4)
+    has_life, fill = _has_life(problem), Step(steps.round_relaxation, 0.5)
     if reblocked:
-        first, bounding = list(_BY_LARGER_BLOCKS), [Step(steps.restart_from_larger_blocks, 0.4), _BY_LARGER_BLOCKS[0]]
-        finding = [relax, _REFINE, once] if has_life else [once, relax._replace(share=0.8), fill]
-        finding += [Step(steps.anneal, 0.8), *last]
+        first, bounding = [_ONE_CLOSURE], [Step(steps.restart_from_larger_blocks, 0.4), _ONE_CLOSURE]
+        finding = [Step(steps.refine_larger_blocks, 0.6), Step(steps.ensure_schedule, always=True)]
+        finding += [Step(steps.anneal_once, 0.4), Step(steps.relax_by_scenario, 0.7), fill, Step(steps.anneal, 0.8)]
     else:
         first, bounding = _to_a_bound(problem, 0.3 if has_life else 0.6, has_life), _to_a_bound(problem, 0.8)
-        finding = [_ROUND, *[relax, fill] * _is_slow_by_scenario(problem), Step(steps.anneal_from_knapsacks), *last]
+        again = [Step(steps.relax_by_scenario, 0.4), fill] if _is_slow_by_scenario(problem) else []
+        finding = [fill._replace(always=True), *again, Step(steps.anneal_from_knapsacks)]
+    finding += [Step(steps.branch_on_ore_bodies, 0.5), Step(steps.anneal)]
     lives = Step(partial(search_lives, bounding=bounding, finding=finding), always=True)
     return [*first, lives] if has_life else [*first, *finding]
 
 
 def _to_a_price(problem: ScheduleProblem, reblocked: bool) -> list[Step]:
     if reblocked:
-        return [_BY_LARGER_BLOCKS[0], Step(steps.refine_larger_blocks, 0.9)]
+        refine = Step(steps.refine_larger_blocks, 0.9)
+        return [_ONE_CLOSURE, Step(partial(in_likeliest_life, steps=[refine])) if _has_life(problem) else refine]
     later = [Step(steps.relax_by_scenario)] if _is_slow_by_scenario(problem) and not _has_life(problem) else []
     return [*_to_a_bound(problem, 0.6, _has_life(problem)), Step(steps.round_relaxation, 0.5), *later]
 

@@ -2,13 +2,15 @@
 
 The first anneals are short, so that a wide gap closes at once, and they lengthen as the search goes on. Some reheat
 the whole schedule. The others reheat a few periods, chosen where the schedule differs most from the relaxation, and so
-keep what is good in the rest. Every choice is seeded, and effort is counted in moves and not in seconds. Without a
-time limit the result therefore depends only on the problem and, above two, on the number of threads.
+keep what is good in the rest. Most keep to a `core`, and without plants their pits are spliced (`splicing`).
+
+Every choice is seeded, and effort is counted in moves and not in seconds. Without a time limit the result therefore
+depends only on the problem and, above two, on the number of threads.
 """
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from enum import Enum
 from functools import partial
@@ -99,8 +101,10 @@ def improve(
             windows = None if whole or best_value == -math.inf else _disagreement(reduction, relaxation, best.times)
             if cores is None and best_value > -math.inf and not large and len(reduction.nodes) > _FEW:
                 cores = Cores(reduction, relaxation, clock)
-            anneals = _draw(random, max(threads, 2), sweeps, windows, problem.period_count)
-            anneals = [_confined(random, each, cores, best.times, pits) for each in anneals] if cores else anneals
+            count, times = max(threads, 2) * (2 if cores else 1), best.times  # those in cores differ in length
+            anneals: Iterable[_Anneal] = _draw(random, count, sweeps, windows, problem.period_count)
+            if cores:
+                anneals = map(partial(_confined, random, cores=cores, times=times, pits=pits), anneals)
             run = partial(_run, reduction, best, relaxation.prices, clock)
             for chain, value in (pool.map if threads > 1 else map)(run, anneals):
                 keep(chain, value)
@@ -109,8 +113,8 @@ def improve(
                     splicer.add(chain.times)
                 if clock.is_out() or (incumbent.closed and large):
                     break
-            if splicer is not None and (times := splicer.best()) is not None and (times != best.times).any():
-                keep(Chain(reduction, times, relaxation.prices, clock), objective(problem, reduction.expand(times)))
+            if splicer is not None and (spliced := splicer.best()) is not None and (spliced != best.times).any():
+                keep(Chain(reduction, spliced, relaxation.prices, clock), objective(problem, reduction.expand(spliced)))
             if incumbent.closed or clock.is_out() or stall.reached or stall.work > most_work:
                 return
 
@@ -153,7 +157,7 @@ def _start(problem: ScheduleProblem, relaxation: Relaxation, times: Ints | None)
 def _rounds() -> Iterator[tuple[int, bool]]:
     """Each round's sweeps, and whether it reheats the whole schedule."""
     for doubling in itertools.count():
-        for _ in range(1 + doubling * doubling // 2):
+        for _ in range(1 + doubling * doubling // 4):
             yield _FIRST_SWEEPS << doubling, True
             yield from [(_FIRST_SWEEPS << doubling, False)] * (doubling // 2)
 
