@@ -22,7 +22,7 @@ from riskpit_cli.solvers.decomposition.branching import balanced_node
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.clock import Clock
 
-_NEWTON_STEPS = 30
+_NEWTON_STEPS, _PITS = 30, 40
 _BRANCHINGS = 100
 """The most, for each period on average."""
 
@@ -38,8 +38,8 @@ def has_knapsacks(problem: ScheduleProblem) -> bool:
 
 def bound_by_periods(
     problem: ScheduleProblem, relaxation: Relaxation, incumbent: Incumbent, gap: float, clock: Clock
-) -> list[Mask]:
-    """Tighten the incumbent's bound. Returns the best pit found for each period, or none if time was too short."""
+) -> list[list[Mask]]:
+    """Tighten the incumbent's bound. Returns the best pits found for each period, or none if time was too short."""
     prices, periods, window = relaxation.prices, problem.period_count, Window.of(problem, relaxation.earliest)
     lowest = np.minimum.accumulate(prices.mining.clip(0), axis=0)
     falls, sizes = -np.diff(lowest, axis=0, append=0), problem.use.sum(axis=0)
@@ -56,11 +56,11 @@ def bound_by_periods(
         constant -= price * problem.mining.upper[: period + 1, limit].sum() if price else 0.0
     for _ in range(_BRANCHINGS * periods):
         incumbent.tighten(bound := max(constant + sum(each.bound for each in knapsacks), incumbent.objective))
-        doubts = [each.doubt for each in knapsacks]
-        if incumbent.closed or clock.is_out() or sum(doubts) <= gap / 20 * abs(bound) + problem.tolerance:
+        doubt = sum(each.doubt for each in knapsacks)
+        if incumbent.closed or clock.is_out() or doubt <= gap / 20 * abs(bound) + problem.tolerance:
             break
-        knapsacks[np.argmax(doubts)].branch()
-    return [each.pit for each in knapsacks]
+        max(knapsacks, key=lambda each: each.doubt / (each.branchings + 10)).branch()
+    return [each.pits() for each in knapsacks]
 
 
 class _Branch(NamedTuple):
@@ -84,8 +84,7 @@ class Knapsack:
         self._graph = subgraph(graph, np.where(free, np.cumsum(free) - 1, -1).astype(np.int32), int(free.sum()))
         self._values, self._use, self._most = values[free], use[free], most - use[state == IN].sum()
         self._flow, self._numbers, self._waiting = Flow(self._graph), itertools.count(), list[_Branch]()
-        self._free, self.pit, self.found = free, state == IN, -np.inf
-        """The best closure that it has met, and its value."""
+        self._free, self._required, self._met, self.branchings = free, state == IN, dict[float, Mask](), 0
         self._add(np.zeros(len(self._use), np.int8), price, np.inf)
 
     @property
@@ -95,10 +94,18 @@ class Knapsack:
     @property
     def doubt(self) -> float:
         """The most by which branching could still lower the bound."""
-        return self.bound - self.found if self._waiting and self._waiting[0].undecided.any() else 0.0
+        return self.bound - max(self._met) if self._waiting and self._waiting[0].undecided.any() else 0.0
+
+    def pits(self) -> list[Mask]:
+        """The best closures that it has met, the very best first."""
+        pits = np.tile(self._required, (len(self._met), 1))
+        for pit, value in zip(pits, sorted(self._met, reverse=True), strict=True):
+            pit[self._free] = self._met[value]
+        return list(pits)
 
     def branch(self) -> None:
         """Split the branch with the highest bound, on a node in the middle of what it mines by a share."""
+        self.branchings += 1
         loss, _, state, undecided, price = heapq.heappop(self._waiting)
         node = np.arange(len(state)) == balanced_node(self._graph, self._use, undecided)
         for moved, side in ((needed(self._graph, node), IN), (dependents(self._graph, node), OUT)):
@@ -121,6 +128,7 @@ class Knapsack:
                 break
             over = use @ large > self._most
             price = max((values @ large - values @ small) / (use @ large - use @ small), 0.0) if over else 0.0
-        if (value := self._constant + values @ small) > self.found:
-            self.pit[self._free], self.found = small, value
+        self._met[self._constant + values @ small] = small
+        if len(self._met) > _PITS:
+            del self._met[min(self._met)]
         heapq.heappush(self._waiting, _Branch(-bound, next(self._numbers), state, large & ~small, price))

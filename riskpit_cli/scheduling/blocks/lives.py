@@ -30,16 +30,19 @@ class _OneLife(Part):
     def __init__(self, whole: Search, length: int, bound: float, clock: Clock) -> None:
         super().__init__(problem := _of_length(whole.problem, length), whole.incumbent, bound, clock)
         self.length, self.searched, self._never = length, False, whole.problem.period_count
-        self.search = Search(problem, self, whole.gap, whole.threads)
+        self.search, self.cost = Search(problem, self, whole.gap, whole.threads), float(problem.recourse.life_costs[0])
 
     def _in_whole(self, times: Ints) -> Ints:
         return np.where(times < self._problem.period_count, times, self._never)
 
 
-def search_lives(search: Search, clock: Clock, bounding: Sequence[Step], finding: Sequence[Step]) -> None:
+def search_lives(
+    search: Search, clock: Clock, bounding: Sequence[Step], ruling_out: Sequence[Step], finding: Sequence[Step]
+) -> None:
     """Offer the incumbent schedules and a bound, after the relaxation of all lives. Raises Infeasible.
 
-    A life takes the `bounding` steps, and then, unless they rule it out, the `finding` ones.
+    A life takes the `bounding` steps, and but for the first those of `ruling_out`. If it is still open, it takes
+    the `finding` ones.
     """
     problem, incumbent, guide = search.problem, search.incumbent, search.relaxation
     assert problem.life is not None
@@ -52,11 +55,13 @@ def search_lives(search: Search, clock: Clock, bounding: Sequence[Step], finding
     likeliest = _likeliest(problem.life, guide)
     first = min(lives, key=lambda life: abs(life.length - likeliest), default=None)
     while waiting := [life for life in lives if not life.searched and not life.closed and not clock.is_out()]:
-        life = max(waiting, key=lambda life: (life is first, life.bound))
+        life = max(waiting, key=lambda life: (life is first, life.bound, life.length))
         try:
             if life.search.relaxation is None:
                 life.search.relaxation = _carried(guide, life.search.problem, life.length)
-                run_steps(life.search, bounding, clock.share(_TIME_FOR_A_BOUND))
+                run_steps(
+                    life.search, [*bounding, *([] if life is first else ruling_out)], clock.share(_TIME_FOR_A_BOUND)
+                )
             else:
                 life.searched, alone = True, len(waiting) == 1
                 if incumbent.times is not None and problem.life.length(incumbent.times) <= life.length:
@@ -66,6 +71,9 @@ def search_lives(search: Search, clock: Clock, bounding: Sequence[Step], finding
             lives.remove(life)
             if not lives and incumbent.times is None:
                 raise
+        for other in lives if life in lives and not problem.life.minimum_tonnes.any() else ():
+            if other.length < life.length:  # its schedules are among this life's, but for their costs
+                other.tighten(life.bound + life.cost - other.cost)
         incumbent.tighten(max([incumbent.objective, *(life.bound for life in lives)]))
     if not any(life.searched for life in lives):
         ensure_schedule(search, clock)  # a rounding is better than no schedule

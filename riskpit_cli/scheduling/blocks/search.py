@@ -34,14 +34,16 @@ def _to_the_best(problem: ScheduleProblem, reblocked: bool) -> list[Step]:
     has_life, fill = _has_life(problem), Step(steps.round_relaxation, 0.5)
     if reblocked:
         first, bounding = [_ONE_CLOSURE], [Step(steps.restart_from_larger_blocks, 0.4), _ONE_CLOSURE]
+        ruling_out = [Step(steps.relax_pooled if _is_slow_by_scenario(problem) else steps.relax_by_scenario)]
         finding = [Step(steps.refine_larger_blocks, 0.6), Step(steps.ensure_schedule, always=True)]
         finding += [Step(steps.anneal_once, 0.4), Step(steps.relax_by_scenario, 0.7), fill, Step(steps.anneal, 0.8)]
     else:
         first, bounding = _to_a_bound(problem, 0.3 if has_life else 0.6, has_life), _to_a_bound(problem, 0.8)
+        ruling_out = []
         again = [Step(steps.relax_by_scenario, 0.4), fill] if _is_slow_by_scenario(problem) else []
         finding = [fill._replace(always=True), *again, Step(steps.anneal_from_knapsacks)]
     finding += [Step(steps.branch_on_ore_bodies, 0.5), Step(steps.anneal)]
-    lives = Step(partial(search_lives, bounding=bounding, finding=finding), always=True)
+    lives = Step(partial(search_lives, bounding=bounding, ruling_out=ruling_out, finding=finding), always=True)
     return [*first, lives] if has_life else [*first, *finding]
 
 

@@ -68,23 +68,23 @@ def improve(
     clock: Clock,
     threads: int = 1,
     most_work: float = math.inf,
-    pits: Sequence[Mask] = (),
+    pits: Sequence[list[Mask]] = (),
 ) -> None:
     """Offer better schedules to the incumbent, which need not have one yet. `most_work` is in moves weighed.
 
-    `pits` has a promising one for the end of each period, or is empty.
+    `pits` has promising ones for the end of each period, or is empty.
     """
     if incumbent.closed or clock.is_out():
         return
     start = _start(problem, relaxation, incumbent.times)
     touched = (relaxation.mined_by[:, -1] > 0)[relaxation.groups] | (start < problem.period_count)
-    reduction = reduce(problem, needed(problem.graph, np.any([touched, *pits], axis=0)), clock)
+    reduction = reduce(problem, needed(problem.graph, np.any([touched, *itertools.chain(*pits)], axis=0)), clock)
     if not len(reduction.nodes):
         return
-    pits = [pit[reduction.nodes] for pit in pits]
+    pits = [[pit[reduction.nodes] for pit in own] for own in pits]
     best, best_value = Chain(reduction, start[reduction.nodes], relaxation.prices, clock), -math.inf
     stall, random = _Stall(gap, len(reduction.nodes), clock.time_limit is not None), np.random.default_rng(0)
-    splicer = None if problem.has_parcels else Splicer(reduction)
+    splicer = None if problem.has_parcels else Splicer(reduction, pits)
     cores: Cores | None = None
     large = len(reduction.nodes) * problem.period_count > _LARGE
 
@@ -182,7 +182,9 @@ def _draw(random: np.random.Generator, count: int, sweeps: int, windows: Floats 
     return anneals
 
 
-def _confined(random: np.random.Generator, anneal: _Anneal, cores: Cores, times: Ints, pits: list[Mask]) -> _Anneal:
+def _confined(
+    random: np.random.Generator, anneal: _Anneal, cores: Cores, times: Ints, pits: list[list[Mask]]
+) -> _Anneal:
     """The anneal as it is, or in a core, where it may start from the closure's walls, mended ones or the `pits`."""
     kind, (margin, pull) = _Kind(random.integers(len(_Kind))), random.choice(_MARGINS, 2).tolist()
     if kind == _Kind.FREE:
@@ -192,12 +194,16 @@ def _confined(random: np.random.Generator, anneal: _Anneal, cores: Cores, times:
         return anneal._replace(start=np.clip(times, *core))
     if kind in (_Kind.CORE, _Kind.AFRESH):
         return anneal
+    cool, first = _COOL * (anneal.hottest / _MILD) ** 0.3, 0
+    times = cores.mended(times, pull / 2)
     if kind == _Kind.FROM_PITS and pits:
         periods = np.arange(anneal.first, anneal.last)
-        for period in random.permutation(periods)[: random.integers(len(periods)) + 1]:
-            times = np.where(pits[period], np.minimum(times, period), np.maximum(times, period + 1))
-    cool = _COOL * (anneal.hottest / _MILD) ** 0.3
-    return _Anneal(cool, anneal.sweeps // 4, 0, cores.periods, anneal.seed, core, cores.mended(times, pull / 2))
+        for period in random.permutation(periods)[: random.integers(len(periods)) + 1].tolist():
+            for pit in pits[period][random.integers(3) :][:1]:
+                times = np.where(pit, np.minimum(times, period), np.maximum(times, period + 1))
+        if random.random() < 0.5:  # the later pits are fitted to the last of these
+            first = min(period + 1, cores.periods - 1)
+    return _Anneal(cool, anneal.sweeps // 4, first, cores.periods, anneal.seed, core, times)
 
 
 def _run(reduction: Reduction, best: Chain, prices: Prices, clock: Clock, anneal: _Anneal) -> tuple[Chain, float]:

@@ -5,11 +5,13 @@ if the first lies in the second, and the ground between them keeps to the period
 longest path, and an anneal that finds one good pit among poor ones is not wasted.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from riskpit_cli.scheduling.blocks.annealing.reduction import Reduction
 from riskpit_cli.scheduling.capacities import LIMIT_TOLERANCE
-from riskpit_cli.support.arrays import Floats, Ints
+from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.jit import in_place
 
 _PITS, _BYTES = 300, 2**27
@@ -19,7 +21,8 @@ _PITS, _BYTES = 300, 2**27
 class Splicer:
     """Its schedules are over the nodes of a reduction, and keep to the precedence."""
 
-    def __init__(self, reduction: Reduction) -> None:
+    def __init__(self, reduction: Reduction, pits: Sequence[list[Mask]] = ()) -> None:
+        """It starts with these `pits` for each period."""
         problem, self._count = reduction.problem, len(reduction.nodes)
         self._amounts = np.column_stack([problem.use, problem.base])[reduction.nodes].T.copy()
         self._weights, periods = -np.diff(problem.discount, append=0), problem.period_count
@@ -34,17 +37,24 @@ class Splicer:
         """Each pit's use of each limit, and its value."""
         self._merits = np.full((periods, room), -np.inf)
         """Its value, or inf while it is in the best schedule. A new pit takes the place of the lowest."""
+        for period, own in enumerate(pits):
+            for pit in own:
+                self.add_pit(period, pit)
 
     def add(self, times: Ints) -> None:
-        """Keep its pits. It may break the limits."""
-        periods, bits = len(self._pits), np.zeros(64 * self._pits.shape[2], bool)
-        sums = np.cumsum([np.bincount(times, amounts, periods) for amounts in self._amounts], axis=1).T
-        possible = (sums[:periods, :-1] <= self._limits[1].cumsum(axis=0)).all(axis=1)
-        for period in np.flatnonzero(possible):
-            if not ((self._sums[period] == sums[period]).all(axis=1) & (self._merits[period] > -np.inf)).any():
-                place, bits[: self._count] = self._merits[period].argmin(), times <= period
-                self._pits[period, place] = np.packbits(bits).view(np.uint64)
-                self._sums[period, place], self._merits[period, place] = sums[period], sums[period, -1]
+        """Keep a schedule's pits. It may break the limits."""
+        for period in range(len(self._pits)):
+            self.add_pit(period, times <= period)
+
+    def add_pit(self, period: int, pit: Mask) -> None:
+        """Keep it for the end of the period, unless it is known or too large."""
+        sums, merits = self._amounts @ pit, self._merits[period]
+        known = ((self._sums[period] == sums).all(axis=1) & (merits > -np.inf)).any()
+        if not known and (sums[:-1] <= self._limits[1, : period + 1].sum(axis=0)).all():
+            place, bits = merits.argmin(), np.zeros(64 * self._pits.shape[2], bool)
+            bits[: self._count] = pit
+            self._pits[period, place], self._sums[period, place] = np.packbits(bits).view(np.uint64), sums
+            merits[place] = sums[-1]
 
     def best(self) -> Ints | None:
         """None if no sequence of the pits keeps to the limits."""
