@@ -12,6 +12,8 @@ from riskpit_cli.support.words import counted
 
 _WORK = 300_000_000
 """The most arcs that are followed. On a large model, cones are then weighed under an even spread of its columns."""
+_MANY_NODES = 400_000
+"""Larger models get less of it, since their columns differ less from their neighbours."""
 _MOST_LIMITS = 4
 _GOLDEN = 0.6180339887
 
@@ -34,7 +36,17 @@ def earliest_times(problem: ScheduleProblem) -> Ints:
         )
         columns = np.argsort(np.arange(graph.nx * graph.ny) * _GOLDEN % 1)
         marks, stack = np.zeros((2, graph.size), np.uint32)
-        _weigh_cones(graph, columns, use, room, _WORK, own, marks, stack, np.zeros(use.shape[1]))
+        _weigh_cones(
+            graph,
+            columns,
+            use,
+            room,
+            _WORK // (1 + graph.size // _MANY_NODES),
+            own,
+            marks,
+            stack,
+            np.zeros(use.shape[1]),
+        )
     earliest: Ints = np.zeros(graph.size, np.int16)
     for time in np.unique(own[own > 0]):
         earliest[dependents(graph, own >= time)] = time

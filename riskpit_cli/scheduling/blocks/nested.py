@@ -8,6 +8,7 @@ This is one closure of the time-expanded graph, but it is several times as fast 
 3. The few nodes between them are settled on the time-expanded graph.
 """
 
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
@@ -19,6 +20,8 @@ from riskpit_cli.scheduling.graphs import time_expanded
 from riskpit_cli.scheduling.problem import Window
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 
+_MANY_NODES = 300_000
+"""On such a graph, a rough solve spends more on the memory for each period's flow than the next one would gain."""
 Resolve = Callable[[int, int, Mask], Mask]
 """A period's new pit, from the period, IN or OUT, and the nodes that must now be so."""
 
@@ -37,14 +40,18 @@ class NestedPits:
         """
         periods = np.arange(len(values), dtype=np.int16)[:, None]
         state = (periods >= window.latest).view(np.int8) - (periods < window.earliest).view(np.int8)
+        keeps = slack < np.inf or self._graph.size < _MANY_NODES
 
         def solve_alone(period: int) -> Closure:
             if stop():
                 most = float(values[period].clip(0).sum(where=state[period] != OUT))
                 return Closure(state[period] == IN, most * (1 + 1e-9), 0.0, False)
-            if period not in self._flows:
-                self._flows[period] = Flow(self._graph)
-            return self._flows[period].solve(values[period], state[period], stop)
+            owner = period if keeps else -threading.get_ident()
+            if owner not in self._flows:
+                self._flows[owner] = Flow(self._graph)
+            elif not keeps:
+                self._flows[owner].clear()
+            return self._flows[owner].solve(values[period], state[period], stop)
 
         with ThreadPoolExecutor(self._threads) as pool:
             alone = list((pool.map if self._threads > 1 else map)(solve_alone, range(len(values))))
