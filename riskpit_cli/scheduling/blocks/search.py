@@ -41,7 +41,8 @@ def _to_the_best(problem: ScheduleProblem, reblocked: bool) -> list[Step]:
         first, bounding = _to_a_bound(problem, 0.3 if has_life else 0.6, has_life), _to_a_bound(problem, 0.8)
         ruling_out = []
         again = [Step(steps.relax_by_scenario, 0.4), fill] if _is_slow_by_scenario(problem) else []
-        finding = [fill._replace(always=True), *again, Step(steps.anneal_from_knapsacks)]
+        finding = [fill._replace(always=True), *again, Step(steps.anneal_for_piles, 0.5, always=True)]
+        finding.append(Step(steps.anneal_from_knapsacks))
     finding += [Step(steps.branch_on_ore_bodies, 0.5), Step(steps.anneal)]
     lives = Step(partial(search_lives, bounding=bounding, ruling_out=ruling_out, finding=finding), always=True)
     return [*first, lives] if has_life else [*first, *finding]

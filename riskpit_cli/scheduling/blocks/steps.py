@@ -229,6 +229,18 @@ def anneal_once(search: Search, clock: Clock) -> None:
     anneal(search, clock, 0)
 
 
+def anneal_for_piles(search: Search, clock: Clock) -> None:
+    """Anneal once if a mere fill has closed the gap, as a fill makes poor use of piles."""
+    problem, whole = search.problem, search.incumbent
+    if problem.stockpiles is None or not whole.closed or clock.is_out() or is_small(search):
+        return
+    best = Silent(problem, search.gap / 2, clock.monitor, clock)
+    best.times, best.earnings, best.objective, best.bound = whole.times, whole.earnings, whole.objective, whole.bound
+    anneal_once(replace(search, incumbent=best, gap=search.gap / 2), clock)
+    if best.times is not None and best.objective > whole.objective:
+        whole.offer(best.times, best.policy)
+
+
 def anneal_from_knapsacks(search: Search, clock: Clock) -> None:
     """Tighten the bound period by period, and anneal with the best pits that this meets."""
     problem, relaxation, incumbent = search.problem, search.relaxation, search.incumbent
