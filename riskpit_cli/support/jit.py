@@ -1,4 +1,4 @@
-"""Decorators that have Numba compile a function when it is first called, and cache it wherever this user can write.
+"""Decorators that have Numba compile a function when it is first called, and keep it in the `kernel_cache`.
 
 Numba itself is imported at that first call, so a module of kernels costs nothing to import. The time spent compiling
 or loading a kernel counts against no `Clock`, and the monitor hears of it only if there is something to compile.
@@ -8,17 +8,14 @@ write plain loops inside it.
 """
 
 import functools
-import os
-import stat
-import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from riskpit_cli.support import kernel_cache
 from riskpit_cli.support.clock import PAUSES
 from riskpit_cli.support.monitor import Monitor
 
@@ -42,10 +39,7 @@ def in_place(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A helper that is compiled into the kernels that call it. It must neither make nor return an array.
-
-    A kernel's cache watches the kernel's own file alone, so clear the cache after editing a helper in another file.
-    """
+    """A helper that is compiled into the kernels that call it. It must neither make nor return an array."""
     return cast(Function, _Helper(function, forceinline=True, _nrt=False, no_cpython_wrapper=True))
 
 
@@ -73,16 +67,10 @@ class _Kernel:
         return self.__dict__["_made"]
 
     def _set_up(self, dispatcher: Any) -> None:
-        """Turn on its cache. With a read-only install and no home, the cache goes to a private temporary folder."""
+        """Give it a cache, unless Numba is set to debug, since an entry does not tell checked code from plain."""
         config = _numba().config
-        if config.BOUNDSCHECK or config.DISABLE_JIT:  # Numba's cache does not tell checked code from plain
-            return
-        try:
-            dispatcher.enable_caching()
-        except RuntimeError:
-            with suppress(OSError, RuntimeError):
-                config.CACHE_DIR = str(_private_folder())
-                dispatcher.enable_caching()
+        if not (config.BOUNDSCHECK or config.DISABLE_JIT) and kernel_cache.can_be_cached(self.py_func):
+            dispatcher._cache = kernel_cache.KernelCache(self.py_func)
 
 
 class _Helper(_Kernel):
@@ -128,7 +116,9 @@ def _import_numba() -> Any:
         def on_start(self, compilation: Any) -> None:
             if not self.announced and compilation.data["dispatcher"].py_func.__module__.startswith("riskpit_cli."):
                 self.announced = True
-                Monitor.latest().note("Compiling numerical code on its first use. This happens once.")
+                monitor = Monitor.latest()
+                say = monitor.note if kernel_cache.is_empty() else monitor.step  # later commands need not say it again
+                say("Compiling numerical code as each kind of work first needs it. This happens once.")
 
         def on_end(self, _: Any) -> None:
             pass
@@ -152,15 +142,3 @@ def _skip_search_for_blas() -> None:
             import numba.np.arraymath  # noqa: F401
         finally:
             linalg.ensure_blas = search
-
-
-def _private_folder() -> Path:
-    """A folder that no other user can write to, since the cache holds code."""
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    folder = Path(tempfile.gettempdir()) / f"riskpit-cache-{user}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    shared = os.name != "nt" and (status.st_uid != user or status.st_mode & 0o022)  # Windows' TEMP is the user's own
-    if shared or not stat.S_ISDIR(status.st_mode):
-        raise PermissionError(folder)
-    return folder

@@ -10,6 +10,11 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+BREACH = """
+import numpy as np
+from riskpit_cli.closure import first_breach, pattern_graph
+print(first_breach(pattern_graph((1, 1, 2), [[(0, 0, 1)]]), np.array([False, True])))
+"""
 
 
 def run(*command, **options):
@@ -33,7 +38,7 @@ print([name for name in ("numba", "pyomo", "highspy", "h5py", "polars", "scipy")
 
 @pytest.mark.skipif(os.name == "nt", reason="on Windows every user has a folder for caches, even without HOME")
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
-def test_installed_from_a_git_url_into_a_folder_that_takes_no_cache(tmp_path):
+def test_installed_from_a_git_url_into_a_folder_that_takes_no_cache_and_then_upgraded(tmp_path):
     source, target = tmp_path / "source", tmp_path / "site"
     for package in ("riskpit", "riskpit_cli"):
         shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -61,4 +66,12 @@ def test_installed_from_a_git_url_into_a_folder_that_takes_no_cache(tmp_path):
     pits = json.loads((tmp_path / "d/results/summary.json").read_text())["pits"]
     assert [pit["status"] for pit in pits] == ["optimal"] * 15
     assert (tmp_path / "d/results/statistics.csv").exists()
-    assert list(tmp_path.glob("riskpit-cache-*/**/*.nbi"))
+    assert list(tmp_path.glob("riskpit-cache-*/**/first_breach-*.kernel"))
+
+    # An upgrade changes a helper of that kernel, and leaves the kernel's own file as it was.
+    assert run(sys.executable, "-c", BREACH, cwd=tmp_path, env=environment).strip() == "(1, 0)"
+    helper = source / "riskpit_cli/closure/graph.py"
+    helper.write_text(helper.read_text().replace("return 0 <= x + graph.dx", "return 9 <= x + graph.dx"))
+    run(sys.executable, "-m", "pip", "install", *offline, "--upgrade", "--target", target, source)
+    (target / "riskpit_cli/__pycache__").touch()
+    assert run(sys.executable, "-c", BREACH, cwd=tmp_path, env=environment).strip() == "(-1, -1)"
