@@ -30,7 +30,7 @@ from riskpit_cli.runs.workers import Workers
 from riskpit_cli.scheduling.opening import OpeningState
 from riskpit_cli.scheduling.planner import plan_schedule
 from riskpit_cli.scheduling.requirements import BYTES_PER_NODE
-from riskpit_cli.scheduling.schedule import RULE, Schedule
+from riskpit_cli.scheduling.schedule import RULE, Schedule, main_schedule
 from riskpit_cli.scheduling.scoring import score_schedules
 from riskpit_cli.scoring.evaluation import Evaluation, repeat_warnings, too_few_warnings
 from riskpit_cli.scoring.statistics import describe_profits
@@ -73,7 +73,7 @@ def schedule_to_replan(mine: Mine, schedules: Sequence[Schedule]) -> Schedule:
     require_scenarios(mine.model, len(mine.sample.scenarios), "--replan")
     if not schedules:
         raise InputError("--replan: there is no schedule to plan again. Run `riskpit schedule` first.")
-    return next((each for each in schedules if each.spec == PitSpec.of(mine.config.risk)), schedules[0])
+    return main_schedule(schedules, PitSpec.of(mine.config.risk))
 
 
 def replan(

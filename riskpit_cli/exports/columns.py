@@ -10,7 +10,7 @@ from riskpit_cli.mine.samples import chosen_sample
 from riskpit_cli.model import BlockModel
 from riskpit_cli.planning.phases import Phases
 from riskpit_cli.planning.shells import Shells, pit_numbers
-from riskpit_cli.scheduling.schedule import Schedule
+from riskpit_cli.scheduling.schedule import Schedule, main_schedule
 from riskpit_cli.scheduling.tables import destination_shares
 from riskpit_cli.solvers.pit import Pit
 from riskpit_cli.solvers.spec import PitSpec
@@ -45,8 +45,7 @@ def block_columns(
         results["phase"] = phases.numbers
     results |= {pit.label: pit.mask.astype(np.uint8) for pit in chosen}
     if schedules:
-        wanted = PitSpec.of(mine.config.risk)
-        results["period"] = (main := next((each for each in schedules if each.spec == wanted), schedules[0])).periods
+        results["period"] = (main := main_schedule(schedules, PitSpec.of(mine.config.risk))).periods
         results |= {f"period_{schedule.label}": schedule.periods for schedule in schedules}
         results |= {f"to_{name}": shares for name, shares in destination_shares(mine, main, monitor).items()}
     described = [(name, model.attribute(name)) for name in model.attribute_names]

@@ -17,7 +17,7 @@ from riskpit_cli.planning.tables import IncrementTally, Plan, check_rates, plan_
 from riskpit_cli.runs.phases import phases_to_show
 from riskpit_cli.runs.scoring import evaluate_pits, score
 from riskpit_cli.runs.workers import Workers
-from riskpit_cli.scheduling.schedule import Schedule
+from riskpit_cli.scheduling.schedule import Schedule, main_schedule
 from riskpit_cli.scoring.evaluation import Evaluation
 from riskpit_cli.scoring.verdicts import BETTER
 from riskpit_cli.solvers.pit import Pit, merged_warnings
@@ -107,11 +107,12 @@ def gather(
     shares, of_schedules, cautions, study = None, None, list[str](), None
     if schedules:
         from riskpit_cli.runs.schedules import evaluate_schedules
-        from riskpit_cli.studies.assembly import make_study, plan_among
+        from riskpit_cli.studies.assembly import make_study
 
         evaluation, cautions = evaluate_schedules(mine, schedules, pits, sample, workers)
         of_schedules = evaluation
-        study = make_study(mine, [plan_among(config, schedules)], evaluation, sample, plan.phasing, workers)
+        main = main_schedule(schedules, PitSpec.of(config.risk))
+        study = make_study(mine, [main], evaluation, sample, plan.phasing, workers)
     if pits:
         mapped = probability and has_geometry(mine.model)
         tally = IncrementTally(mine, pits, sample, plan.phasing.pits() if plan.phasing else {})

@@ -17,6 +17,7 @@ from riskpit_cli.support.words import counted, percent
 
 _WORTH_A_WARNING, _WORTH_MORE_PERIODS = 0.001, 0.02
 """Ore that is left is mentioned if it is worth this share of what is mined: in given periods, and in the default."""
+_SCENARIOS_TRIED = 4
 
 
 def doubts(problem: ScheduleProblem, solution: Solution, out_of_time: bool) -> Iterator[str]:
@@ -69,14 +70,15 @@ def remarks(problem: ScheduleProblem, solution: Solution, settings: ScheduleSett
 
 
 def _mixing_loss(problem: ScheduleProblem, solution: Solution) -> float:
-    """How much higher the schedule's objective would be with selective piles."""
+    """About how much more the schedule would earn with selective piles. It is the mean over a few scenarios."""
     periods, life = problem.period_count, problem.life
-    recourse = problem.recourse.merged(solution.times, periods)
+    some = np.s_[:: math.ceil(len(problem.parcels) / _SCENARIOS_TRIED)]
+    recourse = problem.recourse.in_scenarios(some).merged(solution.times, periods)
     if life is not None:
         recourse = replace(recourse, life=life._replace(mining_periods=life.length(solution.times)))
     npvs = recourse.best_use(np.eye(periods), recourse.usual_penalty).gains @ problem.discount + recourse.constant
     mining = group_sums(solution.times, problem.base, periods) @ problem.discount
-    return float(problem.measure.value(npvs) + mining - solution.objective)
+    return float(np.mean(npvs + mining - solution.earnings.npvs[some]))
 
 
 def _pays_at_this_risk(problem: ScheduleProblem, ground: Mask, npvs: Floats) -> bool:

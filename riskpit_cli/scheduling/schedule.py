@@ -1,5 +1,6 @@
 """A solved schedule."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -93,6 +94,11 @@ class Schedule:
         return (
             f"<Schedule {self.spec.name}: {size}, objective {self.objective:,.10g}, {self.status}, gap {self.gap:.2g}>"
         )
+
+
+def main_schedule(schedules: Sequence[Schedule], spec: PitSpec) -> Schedule:
+    """The schedule of this spec, which is that of the config's `risk`, or else the first."""
+    return next((schedule for schedule in schedules if schedule.spec == spec), schedules[0])
 
 
 class Schedules(list[Schedule]):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from riskpit_cli.config import Config
 from riskpit_cli.config.schedule import ScheduleSettings
 from riskpit_cli.config.variants import case_configs
 from riskpit_cli.mine.economics.prices import price_paths_of
@@ -12,7 +11,7 @@ from riskpit_cli.planning.phases import Phases
 from riskpit_cli.runs.specs import schedule_specs
 from riskpit_cli.runs.workers import Workers
 from riskpit_cli.scheduling.requirements import check_settings
-from riskpit_cli.scheduling.schedule import Schedule
+from riskpit_cli.scheduling.schedule import Schedule, main_schedule
 from riskpit_cli.scoring.evaluation import Evaluation
 from riskpit_cli.solvers.spec import PitSpec
 from riskpit_cli.studies.break_even import break_even_rows
@@ -35,11 +34,6 @@ def check_study(mine: Mine, to_solve: bool = True) -> None:
             paths.over(settings.periods or 1)
 
 
-def plan_among(config: Config, schedules: Sequence[Schedule]) -> Schedule:
-    """The schedule of the config's `risk`, or else the first."""
-    return next((schedule for schedule in schedules if schedule.spec == PitSpec.of(config.risk)), schedules[0])
-
-
 def make_study(
     mine: Mine,
     schedules: Sequence[Schedule],
@@ -50,7 +44,7 @@ def make_study(
     cases: Sequence[Case] | None = None,
 ) -> Study:
     """`evaluation` is on the sample, and holds these schedules. `cases` are by default those in the output folder."""
-    config, monitor, plan = mine.config, workers.monitor, plan_among(mine.config, schedules)
+    config, monitor, plan = mine.config, workers.monitor, main_schedule(schedules, PitSpec.of(mine.config.risk))
     scores = [evaluation.cashflows[schedule.label] for schedule in schedules]
     cases = list(stored_cases(mine, sample, monitor)) if cases is None else cases
     if unsolved := [name for name in config.study.cases if name not in [case.name for case in cases]]:

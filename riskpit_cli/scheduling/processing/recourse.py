@@ -108,6 +108,11 @@ class Recourse:
         """For each plant limit, a price far above what a typical parcel would pay for it."""
         return usual_penalty(self.parcels)
 
+    def in_scenarios(self, scenarios: slice) -> Self:
+        """The recourse of only these scenarios. Its measure is still that of all."""
+        parts = {name: getattr(self, name)[scenarios] for name in ("parcels", "price_changes", "earned_before")}
+        return replace(self, **parts)
+
     def grouped(self, groups: Ints, count: int) -> Self:
         """The recourse with these groups for nodes, for a master that only proposes prices. Later groups go."""
         return replace(self, parcels=[parcels.regrouped(groups, count) for parcels in self.parcels])

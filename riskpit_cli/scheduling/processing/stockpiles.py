@@ -46,9 +46,7 @@ class StockpileRecourse(Recourse):
         return self.merged(groups, count)
 
     def in_scenarios(self, scenarios: slice) -> Self:
-        """The recourse of only these scenarios. Its measure is still that of all."""
-        parts = {name: getattr(self, name)[scenarios] for name in ("parcels", "price_changes", "earned_before")}
-        return replace(self, stockpiles=self.stockpiles.in_scenarios(scenarios), **parts)
+        return replace(super().in_scenarios(scenarios), stockpiles=self.stockpiles.in_scenarios(scenarios))
 
     def earn(
         self, times: Ints, mining_periods: int, policy: StockpilePolicy | None = None, clock: Clock | None = None
