@@ -61,10 +61,6 @@ class Flow:
         twin._nodes = self._nodes.view(np.uint8).copy().view(self._nodes.dtype)
         return twin
 
-    def clear(self) -> None:
-        """Forget the flow, and keep the memory."""
-        self._nodes.view(np.uint8).fill(255)
-
     def solve(self, values: Floats, state: Ints | None = None, stop: Callable[[], bool] | None = None) -> Closure:
         """The best closure that keeps to `state`, for float64 `values`.
 

@@ -36,16 +36,16 @@ _ROUNDING = 1e-8
 def ledger(processing: Processing, routed: Destinations, times: Ints) -> Series:
     """The series. Raises SolverError if a limit is broken, or if rock goes missing."""
     valuer, rates, ore, blocks = processing.valuer, processing.rates, routed.ore, routed.ore.blocks
-    tonnes, used, dumped = routed.flow(lambda ore: ore.feed), routed.sent.sum(axis=1), np.ones(len(times))
+    tonnes, used = routed.flow(lambda ore: ore.feed), routed.used
     feed, kept = tonnes.fed.sum(axis=1), at(valuer.mining_recovery, blocks)
     _require(used.max(initial=0) <= 1 + _ROUNDING, "a block is used more than once")
     series = {"ore": group_sums(routed.times, ore.feed * used, len(feed)), "feed": feed}
     if len(ore.routes) > 1:
         series |= {f"feed_{name}": column for name, column in zip(valuer.routes, tonnes.fed.T, strict=True)}
     # The rock that dilutes the ore is taken out of the waste, and the ore that is lost goes to it.
-    dumped[blocks] -= used * kept * at(valuer.dilution_factor, blocks)
-    balance = {"dump": _dump(times, valuer.tonnage, dumped, tonnes, "rock")[1]}
-    dumped[blocks], cut_offs, named = 1 - used * kept, _cut_offs(processing, routed), _named_piles(processing)
+    rock, taken = group_sums(times, valuer.tonnage, len(feed)), ore.tonnes * used * kept
+    balance = {"dump": _dump(rock, routed, taken * at(valuer.dilution_factor, blocks), tonnes, "rock")}
+    cut_offs, named = _cut_offs(processing, routed), _named_piles(processing)
     money = accounts(processing, routed, tonnes)
     for element, grades in ore.grades.items():
 
@@ -62,7 +62,8 @@ def ledger(processing: Processing, routed: Destinations, times: Ints) -> Series:
         series[f"metal_{element}"] = metal.fed.sum(axis=1) * content
         if element in cut_offs:
             series[f"recovered_{element}"] = money.pop(f"recovered_{element}")
-        mined, dump = _dump(times, grades * valuer.tonnage, dumped, metal, element)
+        mined = group_sums(times, grades * valuer.tonnage, len(feed))
+        dump = _dump(mined, routed, taken * grades[blocks], metal, element)
         balance |= {f"mined_metal_{element}": mined * content, f"dump_metal_{element}": dump * content}
         if rates.piles:
             balance[f"stock_metal_{element}"] = metal.stock[1:].sum(axis=1) * content
@@ -125,17 +126,18 @@ def _uses_within_limits(processing: Processing, routed: Destinations, tonnes: Fl
     return series
 
 
-def _dump(times: Ints, amounts: Floats, dumped: Floats, flow: Flow, name: str) -> tuple[Floats, Floats]:
-    """What is mined and what is dumped, once they are known to differ by what is fed and what the piles gain."""
-    mined, dump = (group_sums(times, each, len(flow.fed)) for each in (amounts, amounts * dumped))
+def _dump(mined: Floats, routed: Destinations, taken: Floats, flow: Flow, name: str) -> Floats:
+    """What is `mined` less what is `taken` of each ore block, once that is known to be what is fed and stocked."""
+    dump = mined - group_sums(routed.times, taken, len(mined))
     missing = mined - dump - flow.fed.sum(axis=1) - np.diff(flow.stock.sum(axis=1))
     fault = f"feed, stock and dump do not add up to the {name} mined"
     _require(np.abs(missing).max() <= _ROUNDING * (mined.sum() + flow.stock[0].sum()), fault)
-    return mined, dump
+    return np.where(np.abs(dump) > 1e-11 * mined, dump, 0.0)
 
 
 def _cut_offs(processing: Processing, routed: Destinations) -> Series:
-    ore, (parcel, process) = routed.ore, np.nonzero(routed.sent[:, :-1] > LIMIT_TOLERANCE)
+    ore, fed = routed.ore, routed.sent[:, :-1] > LIMIT_TOLERANCE
+    parcel, process = np.divmod(np.flatnonzero(fed), fed.shape[1])
     blocks, taken = ore.blocks[parcel], [process == index for index in range(len(ore.routes))]
 
     def by_process(terms: list[Term]) -> Floats:

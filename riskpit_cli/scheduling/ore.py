@@ -166,7 +166,10 @@ class Processing:
     def _ore(self, estimated: Grades, grades: Grades, scenarios: Sequence[int], weights: Floats, among: Ints) -> Ore:
         valuer, rates = self.valuer, self.rates
         routes, changes = valuer.routes_at(scenarios, weights), self._price_changes(valuer, scenarios, weights)
-        margins = np.column_stack([route.margin(estimated, 1.0)[among] for route in routes])
+        by_route = [route.margin(estimated, 1.0) for route in routes]
+        if not rates.blend and not len(rates.plants.of_kind(Kind.SALES)):  # most blocks are waste, and are left unread
+            among = among[np.any([margin > 0 for margin in by_route], axis=0)[among]]
+        margins = np.column_stack([margin[among] for margin in by_route])
         at_best, for_later = margins, margins
         for limit in rates.plants.of_kind(Kind.SALES):
             sold = self._sold(estimated, routes, among, rates.plants.names[limit])

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from riskpit_cli.support.arrays import Floats, Ints
+from riskpit_cli.support.jit import in_place, unsigned
 
 NO_PILE = -1
 
@@ -68,9 +69,27 @@ class Parcels(NamedTuple):
 
 def group_sums(groups: Ints, amounts: Floats, count: int) -> Floats:
     """The sums of `amounts`, (items,) or (items, columns), over the items of each group below `count`."""
-    if amounts.ndim == 1:
-        return np.bincount(groups, amounts, count)[:count].astype(np.float64, copy=False)
-    sums, index = np.zeros((count, amounts.shape[1])), groups.astype(np.intp, copy=False)
-    for column in range(amounts.shape[1]):
-        sums[:, column] = np.bincount(index, amounts[:, column], count)[:count]
+    if len(groups) != len(amounts):
+        raise ValueError("each item needs one group")
+    sums = np.zeros((count, *amounts.shape[1:]))
+    _add_by_group(
+        np.require(groups, np.int32, "CW"), np.require(amounts, np.float64, "CW").ravel(), int(count), sums.ravel()
+    )
     return sums
+
+
+@in_place
+def _add_by_group(groups: Ints, amounts: Floats, count: int, sums: Floats) -> None:
+    """Several times as fast as `np.bincount`, and other threads run meanwhile. Both tables are flat."""
+    columns = len(amounts) // max(len(groups), 1)
+    for column in range(columns):
+        item = 0
+        while item < len(groups):  # neighbours mostly share a group, whose sum then stays in a register
+            group = groups[unsigned(item)]
+            kept = 0 <= group < count
+            total = sums[unsigned(group * columns + column)] if kept else 0.0
+            while item < len(groups) and groups[unsigned(item)] == group:
+                total += amounts[unsigned(item * columns + column)]
+                item += 1
+            if kept:
+                sums[unsigned(group * columns + column)] = total

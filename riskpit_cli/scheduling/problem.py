@@ -20,7 +20,7 @@ from riskpit_cli.mine.widths import Square
 from riskpit_cli.risk import Expected, Measure
 from riskpit_cli.scheduling.capacities import Capacities
 from riskpit_cli.scheduling.life import Life
-from riskpit_cli.scheduling.parcels import Parcels
+from riskpit_cli.scheduling.parcels import Parcels, group_sums
 from riskpit_cli.scheduling.processing import Earnings, Recourse, StockpileRecourse, Stockpiles
 from riskpit_cli.solvers.widths import Width
 from riskpit_cli.support.arrays import Floats, Ints, Mask
@@ -133,7 +133,7 @@ class ScheduleProblem:
         revenue = np.maximum(self.base, 0)
         for scenario, parcels in enumerate(self.parcels):
             gain = np.maximum(self.recourse.best_gains(scenario), 0) / len(self.parcels)
-            revenue += np.bincount(parcels.nodes, gain, len(revenue))
+            revenue += group_sums(parcels.nodes, gain, len(revenue))
         return revenue
 
     @cached_property
@@ -141,7 +141,7 @@ class ScheduleProblem:
         """Each node's mean undiscounted value at the best prices, if no plant had a limit."""
         values = self.base.copy()
         for scenario, (weight, parcels) in enumerate(zip(self.measure.probabilities, self.parcels, strict=True)):
-            values += weight * np.bincount(parcels.nodes, self.recourse.best_gains(scenario), len(values))
+            values += group_sums(parcels.nodes, weight * self.recourse.best_gains(scenario), len(values))
         return values
 
     @cached_property

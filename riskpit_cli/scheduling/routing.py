@@ -42,6 +42,11 @@ class Destinations(NamedTuple):
     """(periods, piles, processes): the share of each pile that each process takes."""
     life: int
 
+    @property
+    def used(self) -> Floats:
+        """(blocks,): the share of each that is not dumped."""
+        return self.sent @ np.ones(self.sent.shape[1])
+
     def flow(self, amount: Amount) -> Flow:
         """How an amount moves, where it does not depend on the process."""
         return self._flow(amount(self.ore), {pile: amount(stock).sum() for pile, stock in self.ore.opening.items()})
@@ -58,7 +63,7 @@ class Destinations(NamedTuple):
     def _flow(self, amounts: Floats, opening: dict[int, float]) -> Flow:
         periods, piles, _ = self.taken.shape
         direct = np.column_stack([group_sums(self.times, amounts * share, periods) for share in self.sent.T[:-1]])
-        stock, rows = np.zeros((periods + 1, piles)), np.flatnonzero(self.sent[:, -1])
+        stock, rows = np.zeros((periods + 1, piles)), np.flatnonzero(self.sent[:, -1] > 0)
         places = self.times[rows].astype(np.intp) * piles + self.piles[rows]
         stocked = group_sums(places, amounts[rows] * self.sent[rows, -1], periods * piles).reshape(periods, piles)
         stock[0, list(opening)] = list(opening.values())
@@ -97,7 +102,6 @@ def _directly(processing: Processing, ore: Ore, times: Ints, life: int) -> Desti
     routing = route_schedule(parcels, times, rates.plants, True, ore.price_changes)
     if routing.excess.any():
         raise SolverError("in a schedule's check, a plant is over its rate, or outside its blend")
-    sent = np.zeros((len(ore.blocks), len(ore.routes) + 1))
-    np.put_along_axis(sent, processes, split(parcels, times, routing, dump=True), axis=1)
-    sent[sent <= NEGLIGIBLE] = 0
+    shares, sent = split(parcels, times, routing, dump=True), np.zeros((len(ore.blocks), len(ore.routes) + 1))
+    np.put_along_axis(sent, processes, shares * (shares > NEGLIGIBLE), axis=1)
     return Destinations(ore, times, sent, ore.pile, np.zeros((len(rates.discount), 0, len(ore.routes))), life)

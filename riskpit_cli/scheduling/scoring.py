@@ -289,7 +289,7 @@ def _graded(router: Router, phases: Ints | None, money_only: bool) -> Iterator[l
 
 def _by_phase(processing: Processing, routed: Destinations, phases: Ints) -> Series:
     ore, count = routed.ore, int(phases.max()) + 1
-    places, tonnes = routed.times * count + phases[ore.blocks], ore.feed * routed.sent.sum(axis=1)
+    places, tonnes = routed.times * count + phases[ore.blocks], ore.feed * routed.used
     series = {"ore": (total := group_sums(places, tonnes, len(routed.taken) * count))}
     for element, grades in ore.grades.items():
         metal = group_sums(

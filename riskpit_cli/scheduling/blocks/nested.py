@@ -40,21 +40,21 @@ class NestedPits:
         """
         periods = np.arange(len(values), dtype=np.int16)[:, None]
         state = (periods >= window.latest).view(np.int8) - (periods < window.earliest).view(np.int8)
-        keeps = slack < np.inf or self._graph.size < _MANY_NODES
+        keeps, latest = slack < np.inf or self._graph.size < _MANY_NODES, dict[int, Flow]()
 
         def solve_alone(period: int) -> Closure:
+            """A period without a flow of its own starts from that of a later one, which halves its work."""
             if stop():
                 most = float(values[period].clip(0).sum(where=state[period] != OUT))
                 return Closure(state[period] == IN, most * (1 + 1e-9), 0.0, False)
-            owner = period if keeps else -threading.get_ident()
-            if owner not in self._flows:
-                self._flows[owner] = Flow(self._graph)
-            elif not keeps:
-                self._flows[owner].clear()
-            return self._flows[owner].solve(values[period], state[period], stop)
+            flow = latest.get(thread := threading.get_ident()) or Flow(self._graph)
+            if keeps:
+                flow = self._flows[period] = self._flows.get(period) or flow.copy()
+            latest[thread] = flow
+            return flow.solve(values[period], state[period], stop)
 
         with ThreadPoolExecutor(self._threads) as pool:
-            alone = list((pool.map if self._threads > 1 else map)(solve_alone, range(len(values))))
+            alone = list((pool.map if self._threads > 1 else map)(solve_alone, range(len(values))[::-1]))[::-1]
         bound, pits = sum(closure.bound for closure in alone), np.array([closure.mask for closure in alone])
         allowances = [2 * closure.rounding for closure in alone]
         trimmed = self._shrunk(pits, lambda period, side, fixed: ~fixed)
