@@ -80,9 +80,8 @@ def stopped(config: Path, *settings: str, checkout: Path) -> tuple[float, float]
         began = time.perf_counter()
         run.send_signal(signal.SIGINT)
         run.wait()
-    return time.perf_counter() - began, entries[0]["bound"] if entries and entries[0][
-        "measure"
-    ] != "mean_grades" else math.inf
+    bounds = (entry["bound"] for entry in entries if entry["measure"] != "mean_grades")
+    return time.perf_counter() - began, next(bounds, math.inf)
 
 
 def checkouts(beside: Path | None) -> dict[str, Path]:

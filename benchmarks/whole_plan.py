@@ -2,11 +2,12 @@
 
     python -m benchmarks.whole_plan variants CONFIG [NAME ...]
     python -m benchmarks.whole_plan random CONFIG GENERATOR [SEED ...]
-    python -m benchmarks.whole_plan beside CONFIG [COMMIT]
+    python -m benchmarks.whole_plan beside CONFIG [CHECKOUT]
 
 `variants` changes the config's piles, measure or blend. `random` draws a deposit's size and the rules for each seed, on
 top of the config. GENERATOR is a script that takes `NX NY NZ SCENARIOS OUT.h5 --seed N`. `beside` runs the config as it
-stands, and then with the code of another commit. Times are of the whole `riskpit schedule`, with the kernels compiled.
+stands, and then with the code in another folder. Times are of the whole `riskpit schedule`, so run each checkout once
+before, to compile its kernels.
 """
 
 import argparse
@@ -22,7 +23,6 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.start_up import extract
 from benchmarks.timing import process_cost
 
 VARIANTS = {
@@ -108,12 +108,10 @@ def random(config: Path, generator: Path, seeds: list[int]) -> None:
     print(f"\nThe median gap is {100 * statistics.median(gaps):.2f} %, and the worst {100 * max(gaps):.2f} %.")
 
 
-def beside(config: Path, commit: str | None) -> None:
+def beside(config: Path, checkout: Path | None) -> None:
     run("this checkout", config, {}, held_out=False)
-    if commit:
-        with tempfile.TemporaryDirectory() as folder:
-            extract(commit, Path(folder))
-            run(commit, config, {}, held_out=False, code=Path(folder))
+    if checkout:
+        run(checkout.name, config, {}, held_out=False, code=checkout)
 
 
 def main() -> None:
@@ -125,7 +123,7 @@ def main() -> None:
     commands["variants"][1].add_argument("names", nargs="*", metavar="NAME", help=", ".join(VARIANTS))
     commands["random"][1].add_argument("generator", type=Path)
     commands["random"][1].add_argument("seeds", type=int, nargs="*")
-    commands["beside"][1].add_argument("commit", nargs="?")
+    commands["beside"][1].add_argument("checkout", type=Path, nargs="?")
     options = vars(parser.parse_args())
     print(HEADER)
     commands[options.pop("part")][0](**options)

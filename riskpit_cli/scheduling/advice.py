@@ -9,10 +9,10 @@ import numpy as np
 from riskpit_cli.closure import IN, Flow
 from riskpit_cli.config.schedule import ScheduleSettings
 from riskpit_cli.scheduling.capacities import Kind
-from riskpit_cli.scheduling.parcels import group_sums
 from riskpit_cli.scheduling.problem import ScheduleProblem, Solution
 from riskpit_cli.solvers.problem import relative_gap
 from riskpit_cli.support.arrays import Floats, Mask
+from riskpit_cli.support.sums import group_sums
 from riskpit_cli.support.words import counted, percent
 
 _WORTH_A_WARNING, _WORTH_MORE_PERIODS = 0.001, 0.02

@@ -4,12 +4,12 @@ import numpy as np
 
 from riskpit_cli.closure import IN, OUT, first_breach
 from riskpit_cli.scheduling.capacities import LIMIT_TOLERANCE
-from riskpit_cli.scheduling.parcels import group_sums
 from riskpit_cli.scheduling.problem import PhaseOrder, ScheduleProblem
 from riskpit_cli.scheduling.processing import Earnings, StockpilePolicy
 from riskpit_cli.support.arrays import Ints
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.errors import SolverError
+from riskpit_cli.support.sums import group_sums
 
 
 def fault(problem: ScheduleProblem, times: Ints) -> str | None:

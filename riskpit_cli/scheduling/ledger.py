@@ -24,11 +24,11 @@ from riskpit_cli.mine.economics.terms import Term, at
 from riskpit_cli.scheduling.accounts import accounts
 from riskpit_cli.scheduling.capacities import LIMIT_TOLERANCE, Kind
 from riskpit_cli.scheduling.ore import Ore, Processing
-from riskpit_cli.scheduling.parcels import group_sums
 from riskpit_cli.scheduling.rates import GRADE_PRECISION
 from riskpit_cli.scheduling.routing import Destinations, Flow, Series
 from riskpit_cli.support.arrays import Floats, Ints
 from riskpit_cli.support.errors import SolverError
+from riskpit_cli.support.sums import group_sums
 
 _ROUNDING = 1e-8
 

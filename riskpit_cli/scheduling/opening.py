@@ -10,13 +10,13 @@ from riskpit_cli.config.schedule import ScheduleSettings
 from riskpit_cli.mine.mine import Mine
 from riskpit_cli.scheduling.audit import ground_faults
 from riskpit_cli.scheduling.life import Life
-from riskpit_cli.scheduling.parcels import group_sums
 from riskpit_cli.scheduling.problem import ScheduleProblem
 from riskpit_cli.scheduling.processing import StockpilePolicy, StockpileRecourse, Stockpiles
 from riskpit_cli.scheduling.processing.policy import TONNES
 from riskpit_cli.scheduling.schedule import RULE, Schedule
 from riskpit_cli.support.arrays import Ints
 from riskpit_cli.support.errors import InputError
+from riskpit_cli.support.sums import group_sums
 from riskpit_cli.support.words import counted
 
 

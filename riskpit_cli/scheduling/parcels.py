@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from riskpit_cli.support.arrays import Floats, Ints
-from riskpit_cli.support.jit import in_place, unsigned
+from riskpit_cli.support.sums import group_sums
 
 NO_PILE = -1
 
@@ -65,31 +65,3 @@ class Parcels(NamedTuple):
         pile = np.empty(len(nodes), np.int8)
         pile[numbers] = self.pile[rows]
         return parcels._replace(feed=total(self.feed), pile=pile), kinds
-
-
-def group_sums(groups: Ints, amounts: Floats, count: int) -> Floats:
-    """The sums of `amounts`, (items,) or (items, columns), over the items of each group below `count`."""
-    if len(groups) != len(amounts):
-        raise ValueError("each item needs one group")
-    sums = np.zeros((count, *amounts.shape[1:]))
-    _add_by_group(
-        np.require(groups, np.int32, "CW"), np.require(amounts, np.float64, "CW").ravel(), int(count), sums.ravel()
-    )
-    return sums
-
-
-@in_place
-def _add_by_group(groups: Ints, amounts: Floats, count: int, sums: Floats) -> None:
-    """Several times as fast as `np.bincount`, and other threads run meanwhile. Both tables are flat."""
-    columns = len(amounts) // max(len(groups), 1)
-    for column in range(columns):
-        item = 0
-        while item < len(groups):  # neighbours mostly share a group, whose sum then stays in a register
-            group = groups[unsigned(item)]
-            kept = 0 <= group < count
-            total = sums[unsigned(group * columns + column)] if kept else 0.0
-            while item < len(groups) and groups[unsigned(item)] == group:
-                total += amounts[unsigned(item * columns + column)]
-                item += 1
-            if kept:
-                sums[unsigned(group * columns + column)] = total

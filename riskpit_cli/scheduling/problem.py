@@ -20,11 +20,12 @@ from riskpit_cli.mine.widths import Square
 from riskpit_cli.risk import Expected, Measure
 from riskpit_cli.scheduling.capacities import Capacities
 from riskpit_cli.scheduling.life import Life
-from riskpit_cli.scheduling.parcels import Parcels, group_sums
+from riskpit_cli.scheduling.parcels import Parcels
 from riskpit_cli.scheduling.processing import Earnings, Recourse, StockpileRecourse, Stockpiles
 from riskpit_cli.solvers.widths import Width
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.errors import InputError
+from riskpit_cli.support.sums import group_sums
 
 
 class Infeasible(InputError):

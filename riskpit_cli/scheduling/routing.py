@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from riskpit_cli.scheduling.ore import Ore, Processing
-from riskpit_cli.scheduling.parcels import group_sums
 from riskpit_cli.scheduling.processing import StockpilePolicy
 from riskpit_cli.scheduling.processing.destinations import route_schedule, split
 from riskpit_cli.scheduling.processing.simulator import NEGLIGIBLE, StockpileSimulator, left_after
 from riskpit_cli.support.arrays import Floats, Ints
 from riskpit_cli.support.errors import SolverError
+from riskpit_cli.support.sums import group_sums
 
 Series = dict[str, Floats]
 Amount = Callable[[Ore], Floats]

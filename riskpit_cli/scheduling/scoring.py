@@ -26,7 +26,6 @@ from riskpit_cli.scheduling.life import Life
 from riskpit_cli.scheduling.minelib import by_block, destination_shares, finance_of, instance_of, limits_of
 from riskpit_cli.scheduling.opening import OpeningState
 from riskpit_cli.scheduling.ore import Processing, processes_of, undiscounted
-from riskpit_cli.scheduling.parcels import group_sums
 from riskpit_cli.scheduling.processing import StockpilePolicy, StockpileRecourse
 from riskpit_cli.scheduling.processing.bands import Bands
 from riskpit_cli.scheduling.rates import Rates
@@ -34,6 +33,7 @@ from riskpit_cli.scheduling.routing import Destinations, Series, choose_destinat
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.monitor import Monitor
+from riskpit_cli.support.sums import group_sums
 from riskpit_cli.support.words import counted
 
 Record = dict[str, Any]

@@ -18,7 +18,7 @@ from riskpit_cli.planning.phases.estimate import ROCK
 from riskpit_cli.solvers.widths import Width, trimmed, widened
 from riskpit_cli.solvers.widths.formulation import pit_width
 from riskpit_cli.support.arrays import Floats, Ints, Mask
-from riskpit_cli.support.jit import compiled, unsigned
+from riskpit_cli.support.sums import group_sums
 
 
 def design_of(pits: Sequence[Mask]) -> Ints:
@@ -58,7 +58,7 @@ class PitGrid:
         """(phases, benches, columns): the table's sums, for a design of `count` phases."""
         depth = int(self.benches[-1]) + 1
         keys = design[self.nodes].astype(np.int64) * depth + self.benches
-        return _row_sums(self.table, keys, count * depth).reshape(count, depth, -1)
+        return group_sums(keys, self.table, count * depth).reshape(count, depth, -1)
 
     def narrow_tonnes(self, design: Ints, count: int) -> float:
         """The rock that is narrow in its own phase."""
@@ -116,7 +116,7 @@ class CoarseGrid:
         air = np.bincount(self._parents, ~fine.width.air.ravel()) == 0
         final = needed(graph, np.bincount(self._parents[fine.nodes], minlength=graph.size) > 0)
         nodes = np.flatnonzero(final & ~air)
-        table = _row_sums(fine.table, np.searchsorted(nodes, self._parents[fine.nodes]), len(nodes))
+        table = group_sums(np.searchsorted(nodes, self._parents[fine.nodes]), fine.table, len(nodes))
         width = Width(air.reshape(shape), Square(*(side // factor + 1 for side in square)))
         self.grid = PitGrid(graph, width, final, nodes, table)
 
@@ -135,14 +135,3 @@ class CoarseGrid:
             return design
         phases[fine.nodes] = design[self._parents[fine.nodes]]
         return design_of([*(needed(fine.graph, phases <= phase) for phase in range(count - 1)), fine.final])
-
-
-@compiled
-def _row_sums(table: Floats, groups: Ints, count: int) -> Floats:
-    """(count, columns): the sum of each group's rows."""
-    sums = np.zeros((count, table.shape[1]))
-    for row in range(len(groups)):
-        group = unsigned(groups[row])
-        for column in range(table.shape[1]):
-            sums[group, column] += table[row, column]
-    return sums

@@ -13,13 +13,13 @@ from scipy import sparse
 
 from riskpit_cli.risk import Entropic
 from riskpit_cli.scheduling.blocks.cells import Groups
-from riskpit_cli.scheduling.parcels import group_sums
 from riskpit_cli.scheduling.problem import Prices, ScheduleProblem
 from riskpit_cli.scheduling.programs.risk_rows import admissible, first_slopes, slopes_at, tangent_rows
 from riskpit_cli.solvers.highs import program
 from riskpit_cli.solvers.highs.modelling import PYOMO, compile_program, linear, pit_model
 from riskpit_cli.support.arrays import Floats, Ints, Mask
 from riskpit_cli.support.clock import Clock
+from riskpit_cli.support.sums import group_sums
 
 _GROSS = 1e5
 """All the money at stake, in the master's unit."""

@@ -12,10 +12,11 @@ from riskpit_cli.closure import IN, OUT, Flow, Graph, dependents, needed
 from riskpit_cli.closure.graph import END
 from riskpit_cli.scheduling.blocks.earliest import after_sinking
 from riskpit_cli.scheduling.blocks.rounding import pace_sizes
-from riskpit_cli.scheduling.parcels import Parcels, group_sums
+from riskpit_cli.scheduling.parcels import Parcels
 from riskpit_cli.scheduling.problem import Prices, Relaxation, ScheduleProblem, Window
 from riskpit_cli.support.arrays import Floats, Ints
 from riskpit_cli.support.clock import Clock
+from riskpit_cli.support.sums import group_sums
 
 _COARSE_NODES = 7_000
 """About how many nodes the reblocked problem has in its ultimate pit."""

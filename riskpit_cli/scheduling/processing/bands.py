@@ -17,8 +17,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from riskpit_cli.scheduling.parcels import Parcels, group_sums
+from riskpit_cli.scheduling.parcels import Parcels
 from riskpit_cli.support.arrays import Floats, Ints
+from riskpit_cli.support.sums import group_sums
 
 _CELLS_TO_MERGE = ((48,), (18, 10), (12, 5, 4))
 _CELLS_TO_SPREAD = ((16,), (8, 5), (7, 3, 2))

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from riskpit_cli.scheduling.capacities import LIMIT_TOLERANCE, Capacities, Kind
-from riskpit_cli.scheduling.parcels import NO_PILE, Parcels, group_sums
+from riskpit_cli.scheduling.parcels import NO_PILE, Parcels
 from riskpit_cli.scheduling.processing.destinations import Grouped, route_groups, split
 from riskpit_cli.scheduling.processing.policy import TONNES, StockpilePolicy, Stockpiles
 from riskpit_cli.support.arrays import Floats, Ints
 from riskpit_cli.support.errors import SolverError
+from riskpit_cli.support.sums import group_sums
 
 NEGLIGIBLE = LIMIT_TOLERANCE / 1000
 """A smaller share of a parcel or of a pile is rounding."""

@@ -18,11 +18,12 @@ from typing import NamedTuple
 import numpy as np
 
 from riskpit_cli.scheduling.capacities import Capacities, Kind
-from riskpit_cli.scheduling.parcels import NO_PILE, Parcels, group_sums
+from riskpit_cli.scheduling.parcels import NO_PILE, Parcels
 from riskpit_cli.scheduling.problem import ScheduleProblem
 from riskpit_cli.scheduling.processing.bands import Bands
 from riskpit_cli.scheduling.programs.builder import Builder, Term, scaled
 from riskpit_cli.support.arrays import Floats, Ints
+from riskpit_cli.support.sums import group_sums
 
 _GROSS = 1e4
 """All the money at stake, in the program's unit."""
