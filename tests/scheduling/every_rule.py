@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 import riskpit_cli
 from riskpit_cli.mine.mine import open_mine
@@ -18,6 +17,7 @@ from riskpit_cli.scheduling.planner import plan_schedule
 from riskpit_cli.solvers.spec import PitSpec
 from riskpit_cli.support.clock import Clock
 from riskpit_cli.support.monitor import Monitor
+from tests.scheduling.linear import best_point
 from tests.scheduling.small_problems import textbook
 
 PERIODS, MINING_COST, PRICE, ROAD = 3, 2, 4000, 700
@@ -234,5 +234,4 @@ class TinyMine:
             bounds.append((fed < life) & ((fed == mined) | (piles & (fed > mined) & (pile_of[block] >= 0))))
         matrix = sparse.block_diag([np.array([row for row, _ in each], float) for each in blocks], "csr")
         most, upper = [most for each in blocks for _, most in each], np.where(np.ravel(bounds), np.inf, 0)
-        solved = linprog(-np.ravel(gains), matrix, most, bounds=np.column_stack([0 * np.ravel(bounds), upper]))
-        return (solved.x.reshape(len(times), -1) * gains).sum(axis=1)
+        return (best_point(np.ravel(gains), matrix, most, upper).reshape(len(times), -1) * gains).sum(axis=1)

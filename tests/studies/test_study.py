@@ -212,7 +212,7 @@ def test_the_workbook_and_the_report_keep_the_users_text(riskpit, copy):
 def test_in_memory_it_gives_the_same_and_writes_nothing(studied, tmp_path):
     config = riskpit_cli.load_config(studied, ["study.sensitivities={}"], tmp_path / "none")
     study = riskpit_cli.study(config, jobs=1)
-    assert study.to_frame()["after_tax_mean"].tolist() == pytest.approx(
+    assert list(study.to_frame()["after_tax_mean"]) == pytest.approx(
         [row["after_tax_mean"] for row in table(studied, "study")]
     )
     assert (study.best_case["case"], list(tmp_path.iterdir())) == ("untaxed", [])

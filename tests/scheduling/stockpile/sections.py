@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 import riskpit_cli
 from riskpit_cli.api.pits import opened
 from riskpit_cli.mine.samples import chosen_sample
 from riskpit_cli.scheduling.scoring import score_schedules
 from riskpit_cli.solvers.spec import PitSpec
+from tests.scheduling.linear import best_point
 from tests.scheduling.small_problems import textbook
 
 NEEDS = ([3, 3, 4, 4, 4, 5, 5], [0, 1, 0, 1, 2, 1, 2])
@@ -167,7 +167,7 @@ class Section:
         feed = self.tonnes * (1 - economics["ore_loss"]) * diluted
         sides = np.hstack([np.tile(most, (len(times), 1)), (times[:, pairs[:, 0]] == pairs[:, 1]) * feed[pairs[:, 0]]])
         matrix = sparse.kron(sparse.eye_array(len(times)), sparse.csr_array(np.vstack([*rows, supply]).astype(float)))
-        return linprog(-np.tile(gain, len(times)), matrix, sides.ravel()).x.reshape(len(times), -1) @ gain
+        return best_point(np.tile(gain, len(times)), matrix, sides.ravel()).reshape(len(times), -1) @ gain
 
 
 def _by_period(rate):
