@@ -29,6 +29,7 @@ from riskpit_cli.solvers.widths.formulation import feasible_state, pit_width
 from riskpit_cli.support.arrays import Array, Ints, Mask
 from riskpit_cli.support.errors import InputError
 from riskpit_cli.support.monitor import Monitor
+from riskpit_cli.support.sums import group_sums
 from riskpit_cli.support.words import counted
 
 _PARCEL_COPIES = 2
@@ -156,13 +157,13 @@ def _ready_made_parcels(mine: Mine, among: Mask, at_mean: bool) -> Iterator[Parc
 def _with_ready_made_values(mine: Mine, problem: ScheduleProblem, scenarios: list[Parcels]) -> ScheduleProblem:
     """Ready-made ore must be processed when it is mined, so each scenario's processing rate limits the mining."""
     base, use, mining, tonnage = problem.base, [problem.use], problem.mining, mine.valuer.tonnage
-    values = (base + np.bincount(parcels.nodes, parcels.gain[:, 0], len(base)) for parcels in scenarios)
+    values = (base + group_sums(parcels.nodes, parcels.gain[:, 0], len(base)) for parcels in scenarios)
     if tonnage is not None and problem.plants.names:
         for ore in {np.packbits(paying := each > 0).tobytes(): paying for each in values}.values():
             require_room(mine, problem.period_count, 2 * len(use) * base.nbytes)
             use, mining = [*use, np.where(ore, _by_node(mine, tonnage), 0.0)[:, None]], mining.plus(problem.plants)
     if len(scenarios) == 1:  # then the values are certain, as in MineLib's CPIT
-        base, scenarios = base + np.bincount(scenarios[0].nodes, scenarios[0].gain[:, 0], len(base)), [Parcels.none()]
+        base, scenarios = base + group_sums(scenarios[0].nodes, scenarios[0].gain[:, 0], len(base)), [Parcels.none()]
     plants = Capacities.none(problem.period_count)
     return replace(problem, base=base, use=np.hstack(use), mining=mining, parcels=scenarios, plants=plants, dump=False)
 

@@ -31,6 +31,8 @@ from riskpit_cli.support.errors import SolverError
 from riskpit_cli.support.sums import group_sums
 
 _ROUNDING = 1e-8
+_NO_DUMP = 1e-11
+"""A smaller share of what is mined is only the rounding of a difference."""
 
 
 def ledger(processing: Processing, routed: Destinations, times: Ints) -> Series:
@@ -128,11 +130,11 @@ def _uses_within_limits(processing: Processing, routed: Destinations, tonnes: Fl
 
 def _dump(mined: Floats, routed: Destinations, taken: Floats, flow: Flow, name: str) -> Floats:
     """What is `mined` less what is `taken` of each ore block, once that is known to be what is fed and stocked."""
-    dump = mined - group_sums(routed.times, taken, len(mined))
-    missing = mined - dump - flow.fed.sum(axis=1) - np.diff(flow.stock.sum(axis=1))
+    sent = group_sums(routed.times, taken, len(mined))
+    dump, missing = mined - sent, sent - flow.fed.sum(axis=1) - np.diff(flow.stock.sum(axis=1))
     fault = f"feed, stock and dump do not add up to the {name} mined"
     _require(np.abs(missing).max() <= _ROUNDING * (mined.sum() + flow.stock[0].sum()), fault)
-    return np.where(np.abs(dump) > 1e-11 * mined, dump, 0.0)
+    return np.where(np.abs(dump) > _NO_DUMP * mined, dump, 0.0)
 
 
 def _cut_offs(processing: Processing, routed: Destinations) -> Series:

@@ -13,6 +13,7 @@ from riskpit_cli.mine.widths import in_open_square
 from riskpit_cli.scheduling.capacities import LIMIT_TOLERANCE
 from riskpit_cli.scheduling.problem import PhaseOrder, ScheduleProblem
 from riskpit_cli.support.arrays import Floats, Ints
+from riskpit_cli.support.sums import group_sums
 
 _WHOLE = 1e-6
 _TRIES = 4
@@ -27,7 +28,7 @@ class Spreader:
         self._nodes = np.split(order, np.searchsorted(phases.of_node[order], np.arange(1, phases.count + 1)))[:-1]
         feed, inside = np.zeros(problem.graph.size), phases.of_node < phases.count
         for parcels in problem.parcels:
-            feed += np.bincount(
+            feed += group_sums(
                 parcels.nodes, parcels.feed if parcels.has_tonnes else parcels.use[:, 0, :1].sum(axis=1), len(feed)
             )
         self._contents = np.column_stack([self._life.tonnes, problem.mean_revenue, feed, problem.use])

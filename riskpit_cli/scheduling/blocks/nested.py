@@ -40,17 +40,17 @@ class NestedPits:
         """
         periods = np.arange(len(values), dtype=np.int16)[:, None]
         state = (periods >= window.latest).view(np.int8) - (periods < window.earliest).view(np.int8)
-        keeps, latest = slack < np.inf or self._graph.size < _MANY_NODES, dict[int, Flow]()
+        keeps, last_of_thread = slack < np.inf or self._graph.size < _MANY_NODES, dict[int, Flow]()
 
         def solve_alone(period: int) -> Closure:
             """A period without a flow of its own starts from that of a later one, which halves its work."""
             if stop():
                 most = float(values[period].clip(0).sum(where=state[period] != OUT))
                 return Closure(state[period] == IN, most * (1 + 1e-9), 0.0, False)
-            flow = latest.get(thread := threading.get_ident()) or Flow(self._graph)
-            if keeps:
-                flow = self._flows[period] = self._flows.get(period) or flow.copy()
-            latest[thread] = flow
+            last = last_of_thread.get(thread := threading.get_ident())
+            if keeps and period not in self._flows:
+                self._flows[period] = last.copy() if last else Flow(self._graph)
+            flow = last_of_thread[thread] = self._flows[period] if keeps else last or Flow(self._graph)
             return flow.solve(values[period], state[period], stop)
 
         with ThreadPoolExecutor(self._threads) as pool:
